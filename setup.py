@@ -1,0 +1,48 @@
+"""Compile every .pyx file of the package; the metadata is in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# No -march=native: wheels must be portable. No -ffast-math: it removes the NaN checks.
+COMPILE_FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+LINK_FLAGS = ["-s"] if sys.platform == "linux" else []
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "cpow": True,
+    "auto_pickle": False,
+    "binding": False,
+}
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[numpy.get_include(), "eqcy/linalg"],
+        depends=["eqcy/linalg/vectors.h"],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=COMPILE_FLAGS,
+        extra_link_args=LINK_FLAGS,
+    )
+
+
+if __name__ == "__main__":
+    jobs = min(os.cpu_count() or 1, 8)
+    setup(
+        ext_modules=cythonize(
+            [extension(source) for source in sorted(Path("eqcy").rglob("*.pyx"))],
+            build_dir="build/cython",
+            compiler_directives=DIRECTIVES,
+            nthreads=jobs if sys.platform == "linux" else 0,
+        ),
+        options={"build_ext": {"parallel": jobs}},
+    )
