@@ -1,0 +1,1 @@
+"""Vector and matrix kernels, and the checks that turn user input into their data."""

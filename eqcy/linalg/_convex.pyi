@@ -1,0 +1,27 @@
+from collections.abc import Callable
+from typing import Any
+
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import AnyMatrix, Array
+
+class Convex(Kernel):
+    precision: float
+
+class Quadric(Convex):
+    def __init__(self, S: AnyMatrix, center: Array, level: float) -> None: ...
+
+class AbsoluteSum(Convex):
+    def __init__(self, weights: Array, center: Array, level: float) -> None: ...
+
+class Embedded(Convex):
+    def __init__(self, inner: Convex, first: int, n: int) -> None: ...
+
+class PythonConvex(Convex):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        subgradient: Callable[..., Any] | None,
+        n: int,
+        name: str,
+        parametric: bool = ...,
+    ) -> None: ...

@@ -1,0 +1,98 @@
+"""Memory and signal handling for compiled objects."""
+
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
+from libc.math cimport isfinite
+from libc.string cimport memcpy
+
+from eqcy.linalg.vectors cimport clock
+
+cnp.import_array()
+
+# Each block starts with a pointer to the one before; 16 bytes keep the data aligned.
+cdef size_t HEADER = 16
+cdef double POLL_INTERVAL = 0.1
+
+
+cdef int out_of_memory(size_t size) except -1 with gil:
+    raise MemoryError(f"cannot allocate {size / 1e9:.3g} GB of working memory")
+
+
+cdef int check_signals() except -1 with gil:
+    return PyErr_CheckSignals()
+
+
+cdef class Kernel:
+    def __dealloc__(self):
+        cdef void* block
+        while self.blocks != NULL:
+            block = self.blocks
+            self.blocks = (<void**>block)[0]
+            PyMem_RawFree(block)
+
+    cdef void* allocate(self, size_t size) except NULL nogil:
+        cdef void* block = PyMem_RawCalloc(1, size + HEADER)
+        if block == NULL:
+            out_of_memory(size)
+        (<void**>block)[0] = self.blocks
+        self.blocks = block
+        return <char*>block + HEADER
+
+    cdef double* vector(self, Py_ssize_t size) except NULL nogil:
+        return <double*>self.allocate(size * sizeof(double))
+
+    cdef void* grow(self, const void* old, size_t old_size, size_t size) except NULL nogil:
+        cdef void* block = self.allocate(size)
+        if old_size:
+            memcpy(block, old, old_size)
+        return block
+
+    cdef double* hold(self, object array, Py_ssize_t size) except NULL:
+        cdef cnp.ndarray data = <cnp.ndarray?>array
+        if (
+            cnp.PyArray_TYPE(data) != cnp.NPY_DOUBLE
+            or not cnp.PyArray_IS_C_CONTIGUOUS(data)
+            or cnp.PyArray_SIZE(data) != size
+        ):
+            raise ValueError(f"expected a C-contiguous float64 array with {size} entries")
+        if self.kept is None:
+            self.kept = []
+        self.kept.append(data)
+        return <double*>cnp.PyArray_DATA(data)
+
+    cdef void** hold_all(self, list kernels) except NULL:
+        cdef void** pointers = <void**>self.allocate(len(kernels) * sizeof(void*))
+        cdef Py_ssize_t i
+        for i in range(len(kernels)):
+            pointers[i] = <void*>kernels[i]
+        if self.kept is None:
+            self.kept = []
+        self.kept.extend(kernels)
+        return pointers
+
+    cdef int poll(self) except -1 nogil:
+        cdef double now = clock()
+        if now >= self.next_poll:
+            if self.next_poll != 0:
+                check_signals()
+            self.next_poll = now + POLL_INTERVAL
+        return 0
+
+
+cdef object to_array(Py_ssize_t n, const double* x):
+    cdef cnp.npy_intp size = n
+    cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+    if n:
+        memcpy(cnp.PyArray_DATA(array), x, n * sizeof(double))
+    return array
+
+
+def first_bad_entry(cnp.ndarray array not None, bint allow_infinite):
+    """The flat index of the first NaN or forbidden infinity of a float64 array, or -1."""
+    cdef const double* data = <const double*>cnp.PyArray_DATA(array)
+    cdef Py_ssize_t i
+    for i in range(cnp.PyArray_SIZE(array)):
+        if not isfinite(data[i]) and (data[i] != data[i] or not allow_infinite):
+            return i
+    return -1

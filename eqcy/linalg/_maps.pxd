@@ -1,0 +1,22 @@
+# Functions from vectors to vectors: operators, mappings and users' projections.
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.linalg._matrices cimport Matrix
+
+
+cdef class Map(Kernel):
+    cdef public double precision  # relative error of the values
+
+    # out must not be x. If a user's function gives a value that is not finite, all of out is NaN.
+    cdef int apply(self, const double* x, double* out) except -1 nogil
+    # Where the Jacobian J is at hand: the norms of its rows and |J| |x|. Else returns False.
+    cdef bint magnitudes(self, const double* x, double* slopes, double* sizes) noexcept nogil
+
+
+cdef class AffineMap(Map):
+    cdef Matrix matrix
+    cdef double* offset
+
+
+# Check and copy what the user's function `name` returned.
+cdef int read_vector(object value, Py_ssize_t size, double* out, str name) except -1
+cdef double read_number(object value, str name) except? -1

@@ -1,0 +1,26 @@
+from collections.abc import Callable
+from typing import Any
+
+from scipy import LowLevelCallable
+
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import AnyMatrix, Array
+
+class Map(Kernel):
+    precision: float
+    def __call__(self, x: Array) -> Array: ...
+
+class Identity(Map):
+    def __init__(self, n: int) -> None: ...
+
+class AffineMap(Map):
+    def __init__(self, matrix: AnyMatrix, offset: Array) -> None: ...
+
+class WeightedMap(Map):
+    def __init__(self, inner: Map, weights: Array) -> None: ...
+
+class PythonMap(Map):
+    def __init__(self, function: Callable[[Array], Any], n: int, name: str) -> None: ...
+
+class CompiledMap(Map):
+    def __init__(self, function: LowLevelCallable, n: int, name: str) -> None: ...

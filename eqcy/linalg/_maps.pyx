@@ -1,0 +1,150 @@
+"""Affine maps and users' functions behind one interface."""
+
+cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, isfinite
+
+from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg.vectors cimport add, copy, fill, largest, multiply
+
+import numpy as np
+
+from eqcy.linalg.arrays import returned_number, returned_vector
+
+cnp.import_array()
+
+ctypedef int (*Callback)(int, double*, double*, void*) noexcept nogil
+
+
+cdef inline void spread_nan(Py_ssize_t size, double* values) noexcept nogil:
+    # A projection could clip an infinity away; it keeps NaN.
+    if not isfinite(largest(size, values)):
+        fill(size, NAN, values)
+
+
+cdef int read_vector(object value, Py_ssize_t size, double* out, str name) except -1:
+    if not (
+        cnp.PyArray_CheckExact(value)
+        and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(value)
+        and cnp.PyArray_NDIM(value) == 1
+        and cnp.PyArray_SIZE(value) == size
+    ):
+        value = returned_vector(value, size, name)
+    copy(size, <double*>cnp.PyArray_DATA(value), out)
+    spread_nan(size, out)
+    return 0
+
+
+cdef double read_number(object value, str name) except? -1:
+    cdef double number = value if isinstance(value, float) else returned_number(value, name)
+    return number if isfinite(number) else NAN
+
+
+cdef class Map(Kernel):
+    def __cinit__(self):
+        self.precision = DBL_EPSILON
+
+    def __call__(self, x):
+        cdef Kernel arrays = Kernel()
+        out = np.empty(self.n)
+        self.apply(arrays.hold(x, self.n), arrays.hold(out, self.n))
+        return out
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        copy(self.n, x, out)
+        return 0
+
+    cdef bint magnitudes(self, const double* x, double* slopes, double* sizes) noexcept nogil:
+        return False
+
+
+cdef class Identity(Map):
+    def __init__(self, Py_ssize_t n):
+        self.n = n
+
+
+cdef class AffineMap(Map):
+    def __init__(self, matrix, offset):
+        self.matrix = Matrix(matrix)
+        self.n = self.matrix.n
+        self.offset = self.hold(offset, self.n)
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        self.calls += 1
+        self.matrix.apply(x, out)
+        add(self.n, 1.0, self.offset, out)
+        return 0
+
+    cdef bint magnitudes(self, const double* x, double* slopes, double* sizes) noexcept nogil:
+        self.matrix.magnitudes(x, slopes, sizes)
+        return True
+
+
+cdef class WeightedMap(Map):
+    """A map whose values are multiplied by weights, entry by entry."""
+
+    cdef Map inner
+    cdef double* weights
+
+    def __init__(self, Map inner not None, weights):
+        self.n, self.inner, self.precision = inner.n, inner, inner.precision
+        self.weights = self.hold(weights, self.n)
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        self.inner.apply(x, out)
+        multiply(self.n, self.weights, out, out)
+        return 0
+
+    cdef bint magnitudes(self, const double* x, double* slopes, double* sizes) noexcept nogil:
+        if not self.inner.magnitudes(x, slopes, sizes):
+            return False
+        multiply(self.n, self.weights, slopes, slopes)
+        multiply(self.n, self.weights, sizes, sizes)
+        return True
+
+
+cdef class PythonMap(Map):
+    cdef object function
+    cdef str name
+
+    def __init__(self, function, Py_ssize_t n, str name):
+        self.n, self.function, self.name = n, function, name
+
+    cdef int call(self, const double* x, double* out) except -1 with gil:
+        # A fresh array each time: the function may keep it or change it.
+        return read_vector(self.function(to_array(self.n, x)), self.n, out, self.name)
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        self.calls += 1
+        return self.call(x, out)
+
+
+cdef class CompiledMap(Map):
+    """A scipy.LowLevelCallable whose signature has been checked."""
+
+    cdef object owner
+    cdef str name
+    cdef Callback function
+    cdef void* data
+    cdef double* argument
+
+    def __init__(self, function, Py_ssize_t n, str name):
+        capsule = tuple.__getitem__(function, 0)
+        self.n, self.owner, self.name = n, function, name
+        self.function = <Callback>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+        self.data = PyCapsule_GetContext(capsule)
+        self.argument = self.vector(n)
+
+    cdef int fail(self, int code) except -1 with gil:
+        raise RuntimeError(f"the compiled {self.name} returned the error code {code}")
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        self.calls += 1
+        copy(self.n, x, self.argument)
+        cdef int code = self.function(<int>self.n, self.argument, out, self.data)
+        if code != 0:
+            self.fail(code)
+        spread_nan(self.n, out)
+        return 0

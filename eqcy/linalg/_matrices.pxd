@@ -1,0 +1,25 @@
+# Matrices, dense (row-major) or sparse. `n` is the number of columns.
+from eqcy.linalg._kernel cimport Kernel
+
+
+# out = A x, and out += weight Aᵀ y, for a row-major m by n matrix.
+cdef void matvec(
+    Py_ssize_t m, Py_ssize_t n, const double* A, const double* x, double* out
+) noexcept nogil
+cdef void add_transposed(
+    Py_ssize_t m, Py_ssize_t n, double weight, const double* A, const double* y, double* out
+) noexcept nogil
+
+
+cdef class Matrix(Kernel):
+    cdef readonly Py_ssize_t m
+    cdef double* entries
+    cdef Py_ssize_t* starts  # CSR row starts and columns; NULL for a dense matrix
+    cdef Py_ssize_t* columns
+    cdef object pattern
+
+    cdef void apply(self, const double* x, double* out) noexcept nogil
+    # out += Aᵀ y, and sizes += |A|ᵀ |y|
+    cdef void add_transposed(self, const double* y, double* out, double* sizes) noexcept nogil
+    # The Euclidean norm of each row, and |A| |x|.
+    cdef void magnitudes(self, const double* x, double* norms, double* sizes) noexcept nogil

@@ -1,0 +1,5 @@
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import AnyMatrix
+
+class Matrix(Kernel):
+    def __init__(self, matrix: AnyMatrix) -> None: ...

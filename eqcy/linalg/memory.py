@@ -1,0 +1,29 @@
+"""Refuse sizes that cannot fit, before anything is allocated."""
+
+import contextlib
+import functools
+import os
+from pathlib import Path
+
+_ALWAYS_FITS = 1e6
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@functools.cache
+def _memory_bytes() -> float:
+    limits = [2.0**40]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(numbers: float, name: str) -> None:
+    """Raise ValueError if that many doubles exceed the machine's memory."""
+    if numbers > _ALWAYS_FITS and 8 * numbers > _memory_bytes():
+        raise ValueError(
+            f"{name} needs {8 * numbers / 1e9:.3g} GB, but this machine has "
+            f"{_memory_bytes() / 1e9:.3g} GB of memory: use a smaller size or sparse data"
+        )

@@ -1,0 +1,79 @@
+/* Vector kernels. Short vectors run inline; longer ones call a clone that the loader picks for
+   the processor, so one portable binary uses AVX2 where there is AVX2. */
+#ifndef EQCY_VECTORS_H
+#define EQCY_VECTORS_H
+
+#include <math.h>
+#include <string.h>
+#include <time.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define EQCY_CLONED __attribute__((target_clones("arch=x86-64-v3", "default"), unused))
+#elif defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define EQCY_CLONED __attribute__((target_clones("avx2", "default"), unused))
+#else
+#define EQCY_CLONED
+#endif
+
+#define EQCY_SHORT 12
+
+/* Separate partial sums let the compiler vectorise without reordering the arithmetic. */
+EQCY_CLONED static double eqcy_long_dot(Py_ssize_t n, const double *x, const double *y) {
+    double low[4] = {0, 0, 0, 0}, high[4] = {0, 0, 0, 0}, rest = 0;
+    Py_ssize_t i = 0;
+#ifdef __GNUC__
+    typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
+    lanes first = {0, 0, 0, 0}, second = {0, 0, 0, 0};
+    for (; i + 8 <= n; i += 8) {
+        first += *(const lanes *)(x + i) * *(const lanes *)(y + i);
+        second += *(const lanes *)(x + i + 4) * *(const lanes *)(y + i + 4);
+    }
+    if (i + 4 <= n) {
+        first += *(const lanes *)(x + i) * *(const lanes *)(y + i);
+        i += 4;
+    }
+    *(lanes *)low = first;
+    *(lanes *)high = second;
+#endif
+    for (; i < n; i++) rest += x[i] * y[i];
+    return ((low[0] + high[0]) + (low[1] + high[1])) + ((low[2] + high[2]) + (low[3] + high[3]))
+        + rest;
+}
+
+EQCY_CLONED static void eqcy_long_combine(
+    Py_ssize_t n, double a, const double *x, double b, const double *y, double *out) {
+    for (Py_ssize_t i = 0; i < n; i++) out[i] = a * x[i] + b * y[i];
+}
+
+EQCY_CLONED static void eqcy_rotate(Py_ssize_t n, double c, double s, double *x, double *y) {
+    for (Py_ssize_t i = 0; i < n; i++) {
+        double first = x[i], second = y[i];
+        x[i] = c * first + s * second;
+        y[i] = c * second - s * first;
+    }
+}
+
+static inline double eqcy_dot(Py_ssize_t n, const double *x, const double *y) {
+    double sum = 0;
+    if (n >= EQCY_SHORT) return eqcy_long_dot(n, x, y);
+    for (Py_ssize_t i = 0; i < n; i++) sum += x[i] * y[i];
+    return sum;
+}
+
+static inline void eqcy_combine(
+    Py_ssize_t n, double a, const double *x, double b, const double *y, double *out) {
+    if (n >= EQCY_SHORT) eqcy_long_combine(n, a, x, b, y, out);
+    else for (Py_ssize_t i = 0; i < n; i++) out[i] = a * x[i] + b * y[i];
+}
+
+static inline double eqcy_clock(void) {
+    struct timespec now;
+#ifdef CLOCK_MONOTONIC
+    clock_gettime(CLOCK_MONOTONIC, &now);
+#else
+    timespec_get(&now, TIME_UTC);
+#endif
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+#endif

@@ -1,0 +1,87 @@
+# Operations on vectors of n doubles. An output may be one of the inputs.
+from libc.math cimport NAN, fabs, sqrt
+from libc.string cimport memmove, memset
+
+
+cdef extern from "vectors.h" nogil:
+    double dot "eqcy_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
+    # out = a x + b y
+    void combine "eqcy_combine"(
+        Py_ssize_t n, double a, const double* x, double b, const double* y, double* out
+    ) noexcept
+    # (x, y) = (c x + s y, c y - s x)
+    void rotate "eqcy_rotate"(Py_ssize_t n, double c, double s, double* x, double* y) noexcept
+    # Seconds on a clock that never goes back.
+    double clock "eqcy_clock"() noexcept
+
+
+cdef inline void copy(Py_ssize_t n, const double* x, double* out) noexcept nogil:
+    memmove(out, x, n * sizeof(double))
+
+
+cdef inline void zero(Py_ssize_t n, double* out) noexcept nogil:
+    memset(out, 0, n * sizeof(double))
+
+
+cdef inline void fill(Py_ssize_t n, double value, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = value
+
+
+cdef inline void scale(Py_ssize_t n, double a, const double* x, double* out) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = a * x[i]
+
+
+cdef inline void multiply(
+    Py_ssize_t n, const double* x, const double* y, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = x[i] * y[i]
+
+
+cdef inline void add(Py_ssize_t n, double a, const double* x, double* out) noexcept nogil:
+    combine(n, a, x, 1.0, out, out)
+
+
+cdef inline void subtract(
+    Py_ssize_t n, const double* x, const double* y, double* out
+) noexcept nogil:
+    combine(n, 1.0, x, -1.0, y, out)
+
+
+cdef inline double norm(Py_ssize_t n, const double* x) noexcept nogil:
+    return sqrt(dot(n, x, x))
+
+
+cdef inline double distance(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0
+    for i in range(n):
+        total += (x[i] - y[i]) * (x[i] - y[i])
+    return sqrt(total)
+
+
+cdef inline double larger(double a, double b) noexcept nogil:
+    # Unlike max, this keeps a NaN from either side.
+    return a if a > b or a != a else b
+
+
+cdef inline double largest(Py_ssize_t n, const double* x) noexcept nogil:
+    # The largest absolute entry, or NaN if there is one.
+    cdef Py_ssize_t i
+    cdef double top = 0
+    for i in range(n):
+        if not fabs(x[i]) <= top:
+            if x[i] != x[i]:
+                return NAN
+            top = fabs(x[i])
+    return top
+
+
+cdef inline double clip(double value, double low, double high) noexcept nogil:
+    # A NaN passes through.
+    return low if value < low else high if value > high else value
