@@ -1,0 +1,1 @@
+"""Strongly convex subproblems: the warm active-set path, and the engines behind it."""

@@ -1,0 +1,15 @@
+# The subproblem on a box, where h is 0 or a weighted ℓ1 norm: one coordinate at a time.
+from eqcy.qp._region cimport Region
+
+
+cdef class BoxRegion(Region):
+    cdef double* lb
+    cdef double* ub
+    cdef double* l1  # h = Σ l1 |y|, or NULL
+    cdef double* free_point
+
+    # The derivative of y with respect to ξ is B Bᵀ with B = diag(roots) (I − tilt tiltᵀ).
+    # A coordinate that is stuck keeps the share `floor` of its response.
+    cdef void response(
+        self, const double* y, double floor, double* roots, double* tilt
+    ) noexcept nogil

@@ -1,0 +1,120 @@
+"""The dense QP engine, quadprog or DAQP, and the conditioning that makes it safe.
+
+Given raw data, quadprog can loop for ever on repeated rows and call a degenerate vertex
+inconsistent. So it sees only unit rows at unit scale, each loosened by its own small amount,
+inside a box that keeps rounding errors below that amount.
+"""
+
+import importlib.util
+import os
+
+import numpy as np
+
+from eqcy.linalg.arrays import Array
+from eqcy.linalg.memory import require_memory
+
+_LOOSENING = 1e-11
+_BOX = 1e3
+# (reach, loosening). quadprog takes rows within 1e-8 of each other for parallel, so it needs the
+# second try to get past them; the later ones look farther away.
+_TRIES = ((1.0, _LOOSENING), (1.0, 3e-8), (_BOX, _LOOSENING), (_BOX**2, _LOOSENING))
+_GOLDEN = 0.6180339887498949  # its multiples never repeat modulo 1
+
+
+def _quadprog(center: Array, normals: Array, levels: Array) -> tuple[Array, Array] | None:
+    import quadprog
+
+    try:
+        answer = quadprog.solve_qp(np.eye(center.size), center, -normals.T, -levels, 0, True)
+    except ValueError as error:
+        if "inconsistent" not in str(error):
+            raise
+        return None
+    return answer[0], answer[4]
+
+
+def _daqp(center: Array, normals: Array, levels: Array) -> tuple[Array, Array] | None:
+    import daqp
+
+    point, _, flag, info = daqp.solve(
+        np.eye(center.size), -center, normals, levels, primal_tol=_LOOSENING, iter_limit=100_000
+    )
+    return (np.asarray(point), np.asarray(info["lam"])) if flag > 0 else None
+
+
+_ENGINES = {"quadprog": _quadprog, "daqp": _daqp}
+_chosen: str | None = None
+
+
+def _checked(name: str, source: str) -> str:
+    if name not in _ENGINES:
+        raise ValueError(f"{source} must be 'quadprog' or 'daqp', not {name!r}")
+    if importlib.util.find_spec(name) is None:
+        raise ImportError(f"the QP engine {name} is not installed: run `pip install {name}`")
+    return name
+
+
+def get_qp_engine() -> str:
+    """The QP engine in use: the last one set, else ``EQCY_QP_ENGINE``, else ``"quadprog"``."""
+    return _chosen or _checked(os.environ.get("EQCY_QP_ENGINE") or "quadprog", "EQCY_QP_ENGINE")
+
+
+def set_qp_engine(name: str) -> None:
+    """Choose ``"quadprog"`` (GPL) or ``"daqp"`` (MIT) for this process.
+
+    The other one is never imported.
+    """
+    global _chosen
+    _chosen = _checked(name, "name")
+
+
+def project(
+    center: Array, A: Array, lo: Array, hi: Array, lb: Array, ub: Array
+) -> tuple[Array, Array] | None:
+    """The point of lo <= A u <= hi, lb <= u <= ub nearest `center`, or None if there is none.
+
+    The multipliers come with it: the n bounds first, then the rows; negative at a lower limit.
+    """
+    n = center.size
+    bounded = np.flatnonzero(np.isfinite(lb) | np.isfinite(ub))
+    require_memory(8.0 * n * (bounded.size + lo.size), "the dense QP")
+    bound_rows = np.zeros((bounded.size, n))
+    bound_rows[np.arange(bounded.size), bounded] = 1
+    rows = np.concatenate([bound_rows, A])
+    ids = np.tile(np.concatenate([bounded, n + np.arange(lo.size)]), 2)
+    sides = np.repeat([1.0, -1.0], len(rows))
+    levels = np.concatenate([ub[bounded], hi, -lb[bounded], -lo])
+    lengths = np.tile(np.linalg.norm(rows, axis=1), 2)
+    if np.any((levels == -np.inf) | ((lengths == 0) & (levels < 0))):
+        return None
+    kept = np.isfinite(levels) & (lengths > 0)
+    normals = np.concatenate([rows, -rows])[kept] / lengths[kept, None]
+    answer = _project_on_unit_rows(center, normals, levels[kept] / lengths[kept])
+    if answer is None:
+        return None
+    return answer[0], np.bincount(ids[kept], sides[kept] * answer[1] / lengths[kept], n + lo.size)
+
+
+def _project_on_unit_rows(
+    center: Array, normals: Array, levels: Array
+) -> tuple[Array, Array] | None:
+    slack = levels - normals @ center
+    if slack.min(initial=0) >= 0:
+        return center, np.zeros(slack.size)
+    # The move lies in the span of the normals, which may be far smaller than the space.
+    basis = np.linalg.qr(normals.T)[0] if len(normals) < center.size else np.eye(center.size)
+    size = basis.shape[1]
+    rows = np.concatenate([normals @ basis, np.eye(size), -np.eye(size)])
+    shares = 1 + _GOLDEN * np.arange(slack.size) % 1
+    for reach, loosening in _TRIES:
+        scale = reach * max(float(np.linalg.norm(center)), -slack.min())
+        limits = np.minimum(slack / scale + loosening * shares, _BOX * size + 1)
+        answer = _ENGINES[get_qp_engine()](
+            np.zeros(size), rows, np.concatenate([limits, np.full(2 * size, _BOX)])
+        )
+        if answer is not None and not answer[1][slack.size :].any():
+            # A larger scale loosens more. A point that the smaller box held is not new, then.
+            if reach > 1 and np.abs(answer[0]).max() < 0.5:
+                return None
+            return center + scale * (basis @ answer[0]), scale * answer[1][: slack.size]
+    return None
