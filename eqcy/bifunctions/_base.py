@@ -1,0 +1,85 @@
+"""What the solvers ask of a bifunction, and the bifunction of an operator."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from eqcy.bifunctions._section import Section, UserProx
+from eqcy.linalg._convex import Convex
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg._maps import Map, WeightedMap
+from eqcy.linalg.arrays import as_vector
+from eqcy.linalg.functions import is_matrix_free
+from eqcy.linalg.spectra import in_orthonormal_basis, scaled, spectral_norm
+from eqcy.operators._operators import Affine, Operator
+from eqcy.qp._region import Region, Rows
+from eqcy.sets._base import ConvexSet
+from eqcy.spaces._geometry import Geometry
+from eqcy.spaces._spaces import Euclidean, Space
+
+
+class Bifunction:
+    """The base of all bifunctions. Calling one gives f(x, y), with the dot product as ⟨·, ·⟩."""
+
+    n: int | None = None
+    # The user's own prox, which holds on C and on nothing else.
+    _prox: Callable[..., Any] | None = None
+
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> float:
+        first = as_vector(x, "x", self.n)
+        section = self._section(Euclidean(first.size), [])
+        return section.value(first, as_vector(y, "y", first.size))
+
+    def _section(self, space: Space, counted: list[Kernel]) -> Section:
+        """A new kernel for f(x, ·). The kernels whose calls are evaluations join `counted`."""
+        return Section(space.n, self._field(space, counted), self._h(space, counted))
+
+    def _field(self, space: Space, counted: list[Kernel]) -> Map | None:
+        return None
+
+    def _h(self, space: Space, counted: list[Kernel]) -> Convex | None:
+        return None
+
+    def _region(self, C: ConvexSet, space: Space, geometry: Geometry, cuts: Rows | None) -> Region:
+        """The kernel for the prox of f(x, ·) on C under `cuts`."""
+        if self._prox is not None:
+            return UserProx(geometry, self._prox)
+        return C._program(geometry, cuts)
+
+    def _operator(self) -> Operator | None:
+        """An operator with the same solutions, if one is known."""
+        return None
+
+    def _lipschitz(self, space: Space) -> float | None:
+        """L with c₁ = c₂ = L/2 in the space's Hilbert norm, if it is known."""
+        return None
+
+
+class Variational(Bifunction):
+    """⟨F(x), y − x⟩; with no operator, the zero bifunction."""
+
+    def __init__(self, operator: Operator | None) -> None:
+        self.F = operator
+        self.n = None if operator is None else operator.n
+
+    def _field(self, space: Space, counted: list[Kernel]) -> Map | None:
+        if self.F is None:
+            return None
+        field = self.F._map(space.n)
+        counted.append(field)
+        return field if space._weights is None else WeightedMap(field, space._weights)
+
+    def _region(self, C: ConvexSet, space: Space, geometry: Geometry, cuts: Rows | None) -> Region:
+        return C._region(geometry, cuts)
+
+    def _operator(self) -> Operator | None:
+        return self.F
+
+    def _lipschitz(self, space: Space) -> float | None:
+        if self.F is None:
+            return 0.0
+        if not isinstance(self.F, Affine) or is_matrix_free(self.F.M):
+            return None
+        weights = space._weights
+        return spectral_norm(in_orthonormal_basis(scaled(weights, self.F.M), weights))

@@ -1,0 +1,42 @@
+"""A bifunction given by the user's own functions."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eqcy.bifunctions._base import Bifunction
+from eqcy.linalg._convex import Convex, PythonConvex
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import Array
+from eqcy.linalg.functions import require_callable, require_callable_or_none
+from eqcy.spaces._spaces import Space
+
+
+class Function(Bifunction):
+    """Any f with f(x, x) = 0 that is convex in y.
+
+    Parameters
+    ----------
+    f : callable
+        ``f(x, y)`` returns a number.
+    subgradient : callable, optional
+        ``subgradient(x, y)`` returns the partial derivatives of f with respect to y, or any
+        subgradient at a kink. Without it, f should be smooth: finite differences stand in.
+    prox : callable, optional
+        ``prox(x, z, step)`` returns the y in the feasible set that minimises
+        step·f(x, y) + ½‖y − z‖², in the problem's Hilbert space.
+    """
+
+    def __init__(
+        self,
+        f: Callable[[Array, Array], Any],
+        subgradient: Callable[[Array, Array], Any] | None = None,
+        prox: Callable[[Array, Array, float], Any] | None = None,
+    ) -> None:
+        require_callable(f, "f")
+        require_callable_or_none(subgradient=subgradient, prox=prox)
+        self.f, self.subgradient, self._prox = f, subgradient, prox
+
+    def _h(self, space: Space, counted: list[Kernel]) -> Convex:
+        h = PythonConvex(self.f, self.subgradient, space.n, "the bifunction f", parametric=True)
+        counted.append(h)
+        return h

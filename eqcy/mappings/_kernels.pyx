@@ -1,0 +1,74 @@
+"""Projections, means and chains of maps."""
+
+from eqcy.linalg._maps cimport Map
+from eqcy.linalg.vectors cimport add, copy, zero
+from eqcy.qp._region cimport EMPTY, Region
+from eqcy.sets._constraints cimport Relaxation
+from eqcy.spaces._geometry cimport Geometry
+
+
+cdef class ProjectionMap(Map):
+    cdef Region region
+    cdef Relaxation relaxation  # None for the exact projection
+    cdef double* dual
+
+    def __init__(self, Region region not None, Relaxation relaxation):
+        self.n, self.region, self.relaxation = region.n, region, relaxation
+        self.dual = self.vector(self.n)
+
+    cdef int refuse(self) except -1 with gil:
+        raise ValueError("the set of a Projection is empty: relax one of its constraints")
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        self.calls += 1
+        if self.relaxation is not None:
+            self.relaxation.linearize(x)
+        self.region.space.to_dual(x, self.dual)
+        if self.region.project(self.dual, out) == EMPTY:
+            self.refuse()
+        return 0
+
+
+cdef class Chain(Map):
+    """The maps in turn, first to last."""
+
+    cdef void** maps
+    cdef Py_ssize_t count
+    cdef double* work
+
+    def __init__(self, list maps):
+        self.n, self.count, self.maps = maps[0].n, len(maps), self.hold_all(maps)
+        self.work = self.vector(self.n)
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        self.calls += 1
+        copy(self.n, x, out)
+        for k in range(self.count):
+            copy(self.n, out, self.work)
+            (<Map>self.maps[k]).apply(self.work, out)
+        return 0
+
+
+cdef class Mean(Chain):
+    """J⁻¹ Σ weights J S x."""
+
+    cdef Geometry space
+    cdef double* weights
+
+    def __init__(self, list maps, weights, Geometry space not None):
+        super().__init__(maps)
+        self.space, self.weights = space, self.hold(weights, self.count)
+
+    cdef int apply(self, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t k
+        self.calls += 1
+        zero(self.n, out)
+        for k in range(self.count):
+            (<Map>self.maps[k]).apply(x, self.work)
+            if self.space.p != 2:
+                self.space.to_dual(self.work, self.work)
+            add(self.n, self.weights[k], self.work, out)
+        if self.space.p != 2:
+            self.space.to_primal(out, out)
+        return 0

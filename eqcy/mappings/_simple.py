@@ -1,0 +1,124 @@
+"""Mappings that are not made of other mappings."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import LowLevelCallable
+
+from eqcy.linalg._maps import Map, PythonMap
+from eqcy.linalg.arrays import Array, returned_vector
+from eqcy.linalg.functions import (
+    VectorFunction,
+    affine_data,
+    affine_map,
+    function_map,
+    require_callable,
+    require_callable_or_none,
+    require_vector_function,
+)
+from eqcy.linalg.scalars import as_number
+from eqcy.mappings._base import Mapping
+from eqcy.mappings._kernels import ProjectionMap
+from eqcy.sets._base import ConvexSet, require_set
+from eqcy.spaces._geometry import Geometry
+
+
+def _kappa(value: float) -> float:
+    return as_number(value, "kappa", least=0, below=1)
+
+
+class Projection(Mapping):
+    """The projection on a set, in the problem's space. Its fixed points are the set."""
+
+    def __init__(self, set: ConvexSet) -> None:
+        self.set = require_set(set, "set")
+        self.n = set.n if set._sized(set.n + 1) is set else None
+
+    def _map(self, space: Geometry) -> Map:
+        return ProjectionMap(self.set._sized(space.n)._region(space), None)
+
+
+class SubgradientProjection(Projection):
+    """The projection of x on the half-space that a `LevelSet`'s tangent at x bounds.
+
+    It needs one value and one subgradient, is quasi-nonexpansive, and fixes exactly the set.
+    """
+
+    def _map(self, space: Geometry) -> Map:
+        relaxation = self.set._sized(space.n)._relaxation(space)
+        return ProjectionMap(relaxation.region, relaxation)
+
+
+class Affine(Mapping):
+    """S x = M x + b, for a dense or sparse matrix or a ``LinearOperator`` M."""
+
+    def __init__(self, M: Any, b: ArrayLike | None = None, kappa: float = 0.0) -> None:
+        self.M, self.b = affine_data(M, b, "b")
+        self.n, self.kappa = self.b.size, _kappa(kappa)
+
+    def _map(self, space: Geometry) -> Map:
+        return affine_map(self.M, self.b)
+
+
+class Function(Mapping):
+    """S x from a Python callable or a ``scipy.LowLevelCallable``."""
+
+    def __init__(self, S: VectorFunction, kappa: float = 0.0) -> None:
+        require_vector_function(S, "S")
+        self.S, self.kappa = S, _kappa(kappa)
+
+    def _map(self, space: Geometry) -> Map:
+        return function_map(self.S, space.n, "the mapping S")
+
+
+class Multivalued(Mapping):
+    """A mapping whose value is a set; x is a fixed point if it lies in S x.
+
+    Parameters
+    ----------
+    S : callable
+        ``S(x)`` returns a set from `eqcy.sets`, or a list of points.
+    selection : callable, optional
+        ``selection(x, values)`` picks the point of ``values = S(x)`` that the solver steps
+        to. The default is the one nearest x. The residual always takes the nearest.
+    """
+
+    def __init__(
+        self,
+        S: Callable[[Array], Any],
+        selection: Callable[[Array, Any], Any] | None = None,
+        kappa: float = 0.0,
+    ) -> None:
+        require_callable(S, "S")
+        require_callable_or_none(selection=selection)
+        self.S, self.selection, self.kappa = S, selection, _kappa(kappa)
+
+    def _map(self, space: Geometry) -> Map:
+        def select(x: Array) -> Any:
+            values = self.S(x.copy())
+            if self.selection is not None:
+                return self.selection(x, values)
+            if isinstance(values, ConvexSet):
+                return values._sized(x.size)._region(space).nearest(x)
+            points = [returned_vector(point, x.size, "the mapping S") for point in values]
+            if not points:
+                raise ValueError("the mapping S returned no points: it must return at least one")
+            return points[np.argmin([space.measure(point - x) for point in points])]
+
+        return PythonMap(select, space.n, "the mapping S")
+
+    def _members(self) -> list[Mapping]:
+        return [Multivalued(self.S, kappa=self.kappa)]
+
+
+def as_mapping(candidate: Any, name: str) -> Mapping:
+    if isinstance(candidate, Mapping):
+        return candidate
+    if isinstance(candidate, LowLevelCallable) or callable(candidate):
+        return Function(candidate)
+    raise TypeError(
+        f"{name} must be a function or come from eqcy.mappings, not be a "
+        f"{type(candidate).__name__}; for a set use mappings.Projection(set)"
+    )

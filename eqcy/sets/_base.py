@@ -1,0 +1,133 @@
+"""What all sets share, and the choice of a method for each subproblem on a set."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy.linalg._convex import Convex
+from eqcy.linalg.arrays import Array, as_vector
+from eqcy.linalg.scalars import as_number
+from eqcy.qp._bundle import Bundle
+from eqcy.qp._dual import Sliced
+from eqcy.qp._program import ConvexProgram
+from eqcy.qp._region import Region, Rows
+from eqcy.qp.feasibility import is_infeasible
+from eqcy.qp.linear import Linear
+from eqcy.qp.polyhedral import polyhedral_region
+from eqcy.sets._constraints import Relaxation
+from eqcy.spaces._geometry import Geometry
+from eqcy.spaces._spaces import Space, require_space
+
+EMPTY_SET = "the set is empty: its constraints contradict each other, so relax one of them"
+_MOST_NESTED_CUTS = 2
+
+
+class ConvexSet:
+    """The base of all sets. ``n`` is the number of variables."""
+
+    n: int
+    # A set is its linear constraints and g <= 0 for each of its convex functions g.
+    _linear: Linear
+    _polyhedral = False
+
+    def project(self, x: ArrayLike, space: Space | None = None) -> Array:
+        """The point of the set nearest x in ``space``; in ℓp, the generalized projection."""
+        sized = self._fitting(x)
+        geometry = Geometry(sized.n) if space is None else require_space(space, sized.n)._geometry()
+        point = sized._region(geometry).nearest(as_vector(x, "x", sized.n))
+        if point is None:
+            raise ValueError(EMPTY_SET)
+        return point
+
+    def contains(self, x: ArrayLike, tol: float = 1e-9) -> bool:
+        """Whether x is within ``tol * max(1, ‖x‖)`` of the set."""
+        sized = self._fitting(x)
+        point = as_vector(x, "x", sized.n)
+        allowed = as_number(tol, "tol", least=0) * max(1.0, float(np.linalg.norm(point)))
+        if sized._polyhedral:
+            return sized._linear.violation(point) <= allowed
+        return bool(np.linalg.norm(sized.project(point) - point) <= allowed)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={self.n})"
+
+    def _fitting(self, x: Any) -> "ConvexSet":
+        return self._sized(as_vector(x, "x").size)
+
+    def _sized(self, n: int) -> "ConvexSet":
+        """The set in n variables if its data leave the size open, else the set itself."""
+        return self
+
+    def _constraints(self) -> list[Convex]:
+        return []
+
+    def _closed_form(self, space: Geometry) -> Region | None:
+        return None
+
+    def _direct(self, space: Geometry, cuts: Rows | None) -> Region | None:
+        """The region, if it needs no linearisation of the set."""
+        closed_form = self._closed_form(space)
+        if closed_form is not None and cuts is None:
+            return closed_form
+        if self._polyhedral:
+            return polyhedral_region(self._linear, space, cuts)
+        if closed_form is None or cuts is None or cuts.growing or cuts.count > _MOST_NESTED_CUTS:
+            return None
+        return Sliced(closed_form, cuts)
+
+    def _region(self, space: Geometry, cuts: Rows | None = None) -> Region:
+        """The kernel that projects on the set under `cuts`."""
+        return self._direct(space, cuts) or self._program(space, cuts)
+
+    def _program(self, space: Geometry, cuts: Rows | None = None) -> Region:
+        """The kernel that also takes any convex objective."""
+        constraints = self._constraints()
+
+        def bundle() -> Region:
+            return Bundle(space, self._linear, constraints, cuts)
+
+        base = self._direct(space, cuts)
+        if base is not None:
+            return ConvexProgram(base, None, [], cuts, bundle)
+        count = len(constraints) + (0 if cuts is None else cuts.count)
+        tangents = Rows(self.n, count, cuts is not None and cuts.growing)
+        base = polyhedral_region(self._linear, space, tangents)
+        return ConvexProgram(base, tangents, constraints, cuts, bundle)
+
+    def _relaxation(self, space: Geometry) -> Relaxation:
+        """The set with each curved constraint replaced by a tangent half-space."""
+        constraints = self._constraints()
+        tangents = Rows(self.n, len(constraints)) if constraints else None
+        return Relaxation(polyhedral_region(self._linear, space, tangents), tangents, constraints)
+
+    def _require_linear_part_nonempty(self) -> None:
+        linear = self._linear
+        crossed = linear.lb > linear.ub
+        if crossed.any():
+            i = crossed.argmax()
+            raise ValueError(
+                f"the set is empty: lb[{i}] = {linear.lb[i]:g} is above ub[{i}] = {linear.ub[i]:g}"
+            )
+        if linear.lb.max() == np.inf or linear.ub.min() == -np.inf:
+            raise ValueError("the set is empty: lb must be below inf and ub above -inf")
+        if linear.m == 0:
+            return
+        corner = np.minimum(np.maximum(linear.lb, 0.0), linear.ub)
+        values = linear.A @ corner
+        if ((values <= linear.hi) & (values >= linear.lo)).all():
+            return
+        if linear.hi.min() == -np.inf or (
+            polyhedral_region(linear, Geometry(self.n)).nearest(corner) is None
+            and is_infeasible(linear)
+        ):
+            raise ValueError(EMPTY_SET)
+
+
+def require_set(candidate: Any, name: str) -> ConvexSet:
+    if not isinstance(candidate, ConvexSet):
+        raise TypeError(
+            f"{name} must be a set from eqcy.sets, not {type(candidate).__name__}; "
+            "sets.Custom(project, n) wraps a projection and sets.Whole(n) has no constraints"
+        )
+    return candidate

@@ -1,0 +1,61 @@
+"""Sets made of other sets."""
+
+import itertools
+from collections.abc import Sequence
+
+from eqcy.linalg._convex import Convex, Embedded
+from eqcy.qp import linear
+from eqcy.qp._region import Region
+from eqcy.sets._base import ConvexSet, require_set
+from eqcy.sets._projections import BlockRegion
+from eqcy.spaces._geometry import Geometry
+
+
+def _members(sets: Sequence[ConvexSet], name: str) -> tuple[ConvexSet, ...]:
+    if not sets:
+        raise ValueError(f"{name} needs at least one set")
+    return tuple(require_set(member, f"each argument of {name}") for member in sets)
+
+
+class Product(ConvexSet):
+    """The Cartesian product: the first set holds the first variables, and so on."""
+
+    def __init__(self, *sets: ConvexSet) -> None:
+        self.sets = _members(sets, "Product")
+        *self._starts, self.n = itertools.accumulate((part.n for part in sets), initial=0)
+        self._linear = linear.product([part._linear for part in sets])
+        self._polyhedral = all(part._polyhedral for part in sets)
+
+    def _constraints(self) -> list[Convex]:
+        return [
+            Embedded(function, start, self.n)
+            for part, start in zip(self.sets, self._starts, strict=True)
+            for function in part._constraints()
+        ]
+
+    def _closed_form(self, space: Geometry) -> Region | None:
+        if space.p != 2 or (self._polyhedral and self._linear.m == 0):
+            return None
+        weights = space.weight_array
+        blocks = [
+            part._region(Geometry(part.n, None if weights is None else weights[start:][: part.n]))
+            for part, start in zip(self.sets, self._starts, strict=True)
+        ]
+        return BlockRegion(space, blocks)
+
+
+class Intersection(ConvexSet):
+    """The points that all the sets share. Two half-spaces have a closed-form projection."""
+
+    def __init__(self, *sets: ConvexSet) -> None:
+        self.n = max(part.n for part in _members(sets, "Intersection"))
+        self.sets = tuple(part._sized(self.n) for part in sets)
+        if any(part.n != self.n for part in self.sets):
+            sizes = [part.n for part in sets]
+            raise ValueError(f"the sets of an Intersection need equal sizes, but have {sizes}")
+        self._linear = linear.intersection([part._linear for part in self.sets])
+        self._polyhedral = all(part._polyhedral for part in sets)
+        self._require_linear_part_nonempty()
+
+    def _constraints(self) -> list[Convex]:
+        return [function for part in self.sets for function in part._constraints()]

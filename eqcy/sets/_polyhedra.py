@@ -1,0 +1,182 @@
+"""Sets with linear constraints only."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_vector
+from eqcy.linalg.scalars import as_number, as_size
+from eqcy.qp._region import Region
+from eqcy.qp.linear import Linear, stack
+from eqcy.sets._base import ConvexSet
+from eqcy.sets._projections import SimplexRegion
+from eqcy.spaces._geometry import Geometry
+
+
+def _bound(value: Any, name: str, n: int | None, missing: float) -> Array:
+    if value is None:
+        value = missing
+    elif isinstance(value, list | tuple):
+        value = [missing if entry is None else entry for entry in value] or missing
+    elif getattr(value, "shape", None) in ((0,), (0, 0)):
+        value = missing
+    return as_vector(value, name, n, broadcast=True, allow_infinite=True)
+
+
+def _bounds(lb: Any, ub: Any, n: int | None) -> tuple[Array, Array]:
+    if n is None:
+        n = max(_bound(lb, "lb", None, -np.inf).size, _bound(ub, "ub", None, np.inf).size)
+    return _bound(lb, "lb", n, -np.inf), _bound(ub, "ub", n, np.inf)
+
+
+def _rows(A: Any, b: Any, kind: str) -> tuple[AnyMatrix, Array] | None:
+    if A is None and b is None:
+        return None
+    if A is None or b is None:
+        raise ValueError(f"A_{kind} and b_{kind} go together: give both or neither")
+    A = as_matrix(A, f"A_{kind}")
+    m = A.shape[0] if A.shape[1] else 0
+    b = as_vector(b, f"b_{kind}", m, broadcast=np.isscalar(b), allow_infinite=kind == "ub")
+    return (A, b) if A.shape[1] else None
+
+
+class Polyhedron(ConvexSet):
+    """A_ub x <= b_ub, A_eq x = b_eq and lb <= x <= ub.
+
+    The matrices may be dense or sparse. A bound may be one number for all variables, and an
+    absent one is infinite. Repeated and dependent rows do no harm. ``n`` is needed only when
+    nothing else gives the size.
+    """
+
+    _polyhedral = True
+
+    def __init__(
+        self,
+        A_ub: Any = None,
+        b_ub: ArrayLike | None = None,
+        A_eq: Any = None,
+        b_eq: ArrayLike | None = None,
+        lb: Any = None,
+        ub: Any = None,
+        *,
+        n: int | None = None,
+    ) -> None:
+        unequal, equal = _rows(A_ub, b_ub, "ub"), _rows(A_eq, b_eq, "eq")
+        for rows, name in ((unequal, "A_ub"), (equal, "A_eq")):
+            if rows is not None:
+                if n is not None and rows[0].shape[1] != n:
+                    raise ValueError(f"{name} has {rows[0].shape[1]} columns, but needs {n}")
+                n = rows[0].shape[1]
+        lower, upper = _bounds(lb, ub, None if n is None else as_size(n))
+        self.n = lower.size
+        self._open_size = n is None and self.n == 1 and np.ndim(lb) == np.ndim(ub) == 0
+        A, hi = unequal or (np.empty((0, self.n)), np.empty(0))
+        lo = np.full(hi.size, -np.inf)
+        self._inequalities = hi.size
+        if equal is not None:
+            A, lo, hi = stack([A, equal[0]]), np.append(lo, equal[1]), np.append(hi, equal[1])
+            hi.setflags(write=False)
+        self._linear = Linear(A, lo, hi, lower, upper)
+        self._require_linear_part_nonempty()
+
+    def _block(self, rows: slice) -> AnyMatrix:
+        block = self._linear.A[rows]
+        if not sparse.issparse(block):
+            block.setflags(write=False)
+        return block
+
+    @property
+    def A_ub(self) -> AnyMatrix:
+        """The inequality rows."""
+        return self._block(slice(self._inequalities))
+
+    @property
+    def b_ub(self) -> Array:
+        """Their limits."""
+        return self._linear.hi[: self._inequalities]
+
+    @property
+    def A_eq(self) -> AnyMatrix:
+        """The equality rows."""
+        return self._block(slice(self._inequalities, None))
+
+    @property
+    def b_eq(self) -> Array:
+        """Their values."""
+        return self._linear.hi[self._inequalities :]
+
+    @property
+    def lb(self) -> Array:
+        """The lower bounds."""
+        return self._linear.lb
+
+    @property
+    def ub(self) -> Array:
+        """The upper bounds."""
+        return self._linear.ub
+
+    def _sized(self, n: int) -> ConvexSet:
+        return Box(self.lb[0], self.ub[0], n) if self._open_size and n > 1 else self
+
+
+def polyhedron_of(linear: Linear) -> Polyhedron:
+    """The set of checked constraints that are known to have a point."""
+    polyhedron = Polyhedron.__new__(Polyhedron)
+    unequal = linear.lo != linear.hi
+    order = np.argsort(~unequal, kind="stable")
+    polyhedron._linear = linear._replace(A=linear.A[order], lo=linear.lo[order], hi=linear.hi[order])
+    polyhedron.n, polyhedron._open_size = linear.n, False
+    polyhedron._inequalities = int(unequal.sum())
+    return polyhedron
+
+
+class Whole(Polyhedron):
+    """All of ℝⁿ."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n=as_size(n))
+
+
+class Box(Polyhedron):
+    """lb <= x <= ub. Bounds may be infinite.
+
+    If both are single numbers, the size comes from ``n`` or from the problem's matrices.
+    """
+
+    def __init__(self, lb: Any, ub: Any, n: int | None = None) -> None:
+        super().__init__(lb=lb, ub=ub, n=n)
+
+
+class Halfspace(Polyhedron):
+    """a·x <= b."""
+
+    def __init__(self, a: ArrayLike, b: float) -> None:
+        super().__init__(A_ub=_normal(a), b_ub=as_vector(b, "b", 1, allow_infinite=True))
+
+
+class Hyperplane(Polyhedron):
+    """a·x = b."""
+
+    def __init__(self, a: ArrayLike, b: float) -> None:
+        super().__init__(A_eq=_normal(a), b_eq=as_vector(b, "b", 1))
+
+
+def _normal(a: ArrayLike) -> Array:
+    normal = as_vector(a, "a")
+    as_size(normal.size, "the length of a")
+    return normal
+
+
+class Simplex(Polyhedron):
+    """x >= 0 with entries that sum to ``total``."""
+
+    def __init__(self, n: int, total: float = 1.0) -> None:
+        self.n, self._open_size, self._inequalities = as_size(n), False, 0
+        self.total = as_number(total, "total", least=0)
+        level = as_vector(self.total, "total")
+        self._linear = Linear(np.ones((1, self.n)), level, level, *_bounds(0.0, None, self.n))
+
+    def _closed_form(self, space: Geometry) -> Region | None:
+        return SimplexRegion(space, self.total) if space.p == 2 else None

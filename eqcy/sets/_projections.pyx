@@ -1,0 +1,196 @@
+"""Projections in closed form, or by one scalar equation."""
+
+from libc.math cimport NAN, copysign, fabs, isfinite, sqrt
+
+from eqcy.linalg._maps cimport Map
+from eqcy.linalg._matrices cimport add_transposed, matvec
+from eqcy.linalg.vectors cimport add, combine, copy, dot, fill, norm, scale, subtract
+from eqcy.qp._region cimport EXACT, Region
+from eqcy.spaces._geometry cimport Geometry
+
+
+cdef class BallRegion(Region):
+    """A ball in the space's own norm; in ℓp, one around the origin."""
+
+    cdef double* center
+    cdef double radius
+
+    def __init__(self, Geometry space not None, center, double radius):
+        super().__init__(space)
+        self.center, self.radius = self.hold(center, self.n), radius
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        self.space.to_primal(xi, y)
+        cdef double length = self.space.distance(y, self.center)
+        if length > self.radius:
+            subtract(self.n, y, self.center, y)
+            combine(self.n, self.radius / length, y, 1, self.center, y)
+        return EXACT
+
+
+cdef class EllipsoidRegion(Region):
+    """Σ axes z² <= 1, where z = basis (y − center); no basis means the standard one."""
+
+    cdef double* center
+    cdef double* axes
+    cdef double* basis
+    cdef double* rates
+    cdef double* z
+
+    def __init__(self, Geometry space not None, center, axes, basis):
+        super().__init__(space)
+        self.center, self.axes = self.hold(center, self.n), self.hold(axes, self.n)
+        if basis is not None:
+            self.basis = self.hold(basis, self.n * self.n)
+        self.rates, self.z = self.vector(self.n), self.vector(self.n)
+        space.to_primal(self.axes, self.rates)
+
+    cdef double multiplier(self) noexcept nogil:
+        # 1/size is concave in the multiplier, so Newton's steps rise to the root from below.
+        cdef double price = 0, square, slope, term, shrink, stride
+        cdef Py_ssize_t i
+        for _ in range(100):
+            square = slope = 0
+            for i in range(self.n):
+                shrink = 1 / (1 + price * self.rates[i])
+                term = self.axes[i] * (self.z[i] * shrink) ** 2
+                square += term
+                slope += term * self.rates[i] * shrink
+            stride = (sqrt(square) - 1) * square / slope
+            if not (square > 1 and stride > 1e-16 * price):
+                break
+            price += stride
+        return price
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        cdef Py_ssize_t i
+        self.space.to_primal(xi, y)
+        subtract(self.n, y, self.center, y)
+        if self.basis == NULL:
+            copy(self.n, y, self.z)
+        else:
+            matvec(self.n, self.n, self.basis, y, self.z)
+        cdef double price = self.multiplier()
+        if price == 0:
+            self.space.to_primal(xi, y)
+            return EXACT
+        for i in range(self.n):
+            self.z[i] /= 1 + price * self.rates[i]
+        copy(self.n, self.center, y)
+        if self.basis == NULL:
+            add(self.n, 1, self.z, y)
+        else:
+            add_transposed(self.n, self.n, 1, self.basis, self.z, y)
+        return EXACT
+
+
+cdef void fill_to_total(
+    Py_ssize_t n, const double* xi, const double* weights, double total, double* y
+) noexcept nogil:
+    # y = max(xi − level, 0) / weights with Σ y = total, by Michelot's rising level. Measuring
+    # from the top entry keeps the total exact when xi is huge.
+    cdef Py_ssize_t i, count, before = -1
+    cdef double top = xi[0], level, mass, width, share
+    if not isfinite(dot(n, xi, xi)):
+        fill(n, NAN, y)
+        return
+    for i in range(n):
+        top = max(top, xi[i])
+    level = -1e300
+    while True:
+        mass, width, count = -total, 0, 0
+        for i in range(n):
+            if xi[i] - top >= level:
+                share = 1 if weights == NULL else 1 / weights[i]
+                mass += share * (xi[i] - top)
+                width += share
+                count += 1
+        if count == before:
+            break
+        level, before = max(level, mass / width), count
+    for i in range(n):
+        y[i] = max(xi[i] - top - level, 0) / (1 if weights == NULL else weights[i])
+
+
+cdef class SimplexRegion(Region):
+    cdef double total
+
+    def __init__(self, Geometry space not None, double total):
+        super().__init__(space)
+        self.total = total
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        fill_to_total(self.n, xi, self.space.weights, self.total, y)
+        return EXACT
+
+
+cdef class L1BallRegion(Region):
+    cdef double* center
+    cdef double* offset
+    cdef double* sizes
+    cdef double radius
+
+    def __init__(self, Geometry space not None, center, double radius):
+        super().__init__(space)
+        self.center, self.radius = self.hold(center, self.n), radius
+        self.offset, self.sizes = self.vector(self.n), self.vector(self.n)
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double length = 0
+        self.space.to_primal(xi, y)
+        subtract(self.n, y, self.center, self.offset)
+        for i in range(self.n):
+            self.sizes[i] = fabs(self.offset[i])
+            length += self.sizes[i]
+        if length > self.radius:
+            self.space.to_dual(self.sizes, self.sizes)
+            fill_to_total(self.n, self.sizes, self.space.weights, self.radius, y)
+            for i in range(self.n):
+                y[i] = self.center[i] + copysign(y[i], self.offset[i])
+        return EXACT
+
+
+cdef class ConeRegion(Region):
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        cdef double length = norm(self.n - 1, xi + 1), height = 0.5 * (length + xi[0])
+        if length <= xi[0]:
+            copy(self.n, xi, y)
+        elif height <= 0:
+            fill(self.n, 0, y)
+        else:
+            scale(self.n, height / length, xi, y)
+            y[0] = height
+        return EXACT
+
+
+cdef class MapRegion(Region):
+    cdef Map projection
+
+    def __init__(self, Geometry space not None, Map projection not None):
+        super().__init__(space)
+        self.projection = projection
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        self.projection.apply(xi, y)
+        return EXACT
+
+
+cdef class BlockRegion(Region):
+    cdef void** parts
+    cdef Py_ssize_t count
+
+    def __init__(self, Geometry space not None, list blocks):
+        super().__init__(space)
+        self.parts, self.count = self.hold_all(blocks), len(blocks)
+
+    cdef int project(self, const double* xi, double* y) except -1 nogil:
+        cdef Py_ssize_t k, first = 0
+        cdef int outcome = EXACT, part
+        self.resolution = 0
+        for k in range(self.count):
+            part = (<Region>self.parts[k]).project(xi + first, y + first)
+            outcome = max(outcome, part)
+            self.resolution = max(self.resolution, (<Region>self.parts[k]).resolution)
+            first += (<Region>self.parts[k]).n
+        return outcome
