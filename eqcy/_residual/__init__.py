@@ -1,0 +1,1 @@
+"""The residual of a point, and the test that decides success."""

@@ -1,0 +1,8 @@
+from eqcy._residual._judge import Judge
+from eqcy._residual._scale import Scale
+from eqcy.linalg.arrays import Array
+from eqcy.qp.linear import Linear
+
+class KKTJudge(Judge):
+    def __init__(self, scale: Scale, linear: Linear) -> None: ...
+    def multipliers(self, x: Array, duals: Array, tol: float) -> tuple[Array, Array, Array]: ...

@@ -1,0 +1,149 @@
+"""One problem: a set, and the parts that a solution must satisfy."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy import bifunctions
+from eqcy._residual.judges import natural_judge
+from eqcy.bifunctions._base import Bifunction, Variational
+from eqcy.linalg.arrays import Array, as_vector
+from eqcy.mappings._base import Mapping
+from eqcy.mappings._simple import as_mapping
+from eqcy.operators._operators import Operator, as_operator
+from eqcy.result import Result
+from eqcy.sets._base import EMPTY_SET, ConvexSet, require_set
+from eqcy.spaces._spaces import Euclidean, Space, require_space
+
+
+def _as_bifunction(candidate: Any) -> Bifunction:
+    if isinstance(candidate, Bifunction):
+        return candidate
+    if isinstance(candidate, Operator):
+        raise TypeError("bifunction got an operator: pass it as operator=")
+    if callable(candidate):
+        return bifunctions.Function(candidate)
+    raise TypeError(
+        "bifunction must be a function f(x, y) or come from eqcy.bifunctions, "
+        f"not be a {type(candidate).__name__}"
+    )
+
+
+def _as_mappings(candidates: Any) -> tuple[Mapping, ...]:
+    if candidates is None:
+        return ()
+    several = isinstance(candidates, Iterable) and not hasattr(candidates, "signature")
+    return tuple(as_mapping(S, "fixed_points") for S in (candidates if several else [candidates]))
+
+
+class Problem:
+    """Find x in a closed convex set that satisfies every part given.
+
+    Parameters
+    ----------
+    feasible_set : ConvexSet
+        The set C, from `eqcy.sets`.
+    bifunction : Bifunction or callable, optional
+        f, with f(x, y) >= 0 for all y in C.
+    operator : Operator or callable, optional
+        F, with ⟨F(x), y − x⟩ >= 0 for all y in C.
+    fixed_points : Mapping, callable or list of them, optional
+        Each S, with x = S x.
+    space : Space, optional
+        The norm and the pairing ⟨·, ·⟩. Euclidean by default.
+
+    With several parts the answer is a common solution of all, not a solution of their sum.
+
+    Examples
+    --------
+    >>> from eqcy import sets
+    >>> problem = Problem(sets.Box([0, 0], [1, 1]), operator=lambda x: x - [2, 0.5])
+    >>> problem.residual([1, 0.5])
+    0.0
+    """
+
+    def __init__(
+        self,
+        feasible_set: ConvexSet,
+        *,
+        bifunction: Any = None,
+        operator: Any = None,
+        fixed_points: Any = None,
+        space: Space | None = None,
+    ) -> None:
+        require_set(feasible_set, "feasible_set")
+        self.bifunction = None if bifunction is None else _as_bifunction(bifunction)
+        if isinstance(operator, Bifunction):
+            raise TypeError("operator got a bifunction: pass it as bifunction=")
+        self.operator = None if operator is None else as_operator(operator, "operator")
+        self.fixed_points = _as_mappings(fixed_points)
+        parts: list[tuple[str, Any]] = [("fixed_points", S) for S in self.fixed_points]
+        parts += [("bifunction", self.bifunction), ("operator", self.operator)]
+        if all(part is None for _, part in parts):
+            raise ValueError("a problem needs a bifunction, an operator or fixed_points")
+        parts.append(("space", None if space is None else require_space(space)))
+        sizes = [(name, part.n) for name, part in parts if part is not None and part.n]
+        self.feasible_set = feasible_set._sized(sizes[0][1]) if sizes else feasible_set
+        self.n = self.feasible_set.n
+        for name, size in sizes:
+            if size != self.n:
+                raise ValueError(
+                    f"{name} has {size} variables, but feasible_set has {self.n}: "
+                    "give them the same size"
+                )
+        self.space = space or Euclidean(self.n)
+
+    def residual(self, x: ArrayLike) -> float:
+        """The largest of the parts' residuals at x and of its distance to the set.
+
+        They are ‖x − argmin f(x, y) + ½‖y − x‖²‖, ‖x − P(x − F(x))‖ and ‖x − S x‖, in the
+        problem's own units. In ℓp the norm and the projection P here are Euclidean.
+        """
+        judge = natural_judge(
+            self.feasible_set, self.space, self._parts(), self.fixed_points, [], testing=False
+        )
+        residual = judge.residual_of(as_vector(x, "x", self.n))
+        if residual is None:
+            raise ValueError(EMPTY_SET)
+        return residual
+
+    def __repr__(self) -> str:
+        parts = [part for part in (self.bifunction, self.operator, *self.fixed_points) if part]
+        names = [f"{type(part).__module__.split('.')[1]}.{type(part).__name__}" for part in parts]
+        return f"<{type(self).__name__} on {self.feasible_set!r}: {', '.join(names)}>"
+
+    def _parts(self) -> list[Bifunction]:
+        """The bifunction and the operator, each as a bifunction."""
+        parts = [] if self.bifunction is None else [self.bifunction]
+        return parts if self.operator is None else [*parts, Variational(self.operator)]
+
+    def _equivalent_operator(self) -> Operator | None:
+        """The one operator whose solutions are those of the bifunction and operator parts."""
+        if self.bifunction is None:
+            return self.operator
+        return self.bifunction._operator() if self.operator is None else None
+
+    def _start(self, x0: ArrayLike | None) -> Array:
+        if x0 is None:
+            return self._default_start()
+        if self.feasible_set._sized(self.n + 1) is not self.feasible_set and np.size(x0) > 1:
+            raise ValueError(
+                f"x0 has length {np.size(x0)}, but the bounds of feasible_set are single numbers: "
+                f"give the size, as in sets.Box(lb, ub, n={np.size(x0)})"
+            )
+        return as_vector(x0, "x0", self.n, broadcast=np.isscalar(x0))
+
+    def _default_start(self) -> Array:
+        return np.zeros(self.n)
+
+    def _solved_by(self, run: Callable[["Problem", Array], Result], x0: Array) -> Result:
+        """Where a model restates itself for the solver, or adds a check of its own."""
+        return run(self, x0)
+
+
+def require_problem(candidate: Any, name: str = "problem") -> Problem:
+    if not isinstance(candidate, Problem):
+        raise TypeError(f"{name} must be an eqcy.Problem, not {type(candidate).__name__}")
+    return candidate

@@ -1,0 +1,112 @@
+"""What a solve returns."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eqcy.linalg.arrays import Array
+
+
+class Status(enum.Enum):
+    """How a run ended. Only SOLVED is a success."""
+
+    SOLVED = 1
+    """The point passed the residual test."""
+    STEP_TOLERANCE = 2
+    """``stop="step"`` fired at a point that fails the residual test."""
+    MAX_ITER = 3
+    """The iteration limit was reached."""
+    TIME_LIMIT = 4
+    """The time limit was reached."""
+    STALLED = 5
+    """The method can make no more progress."""
+    DIVERGED = 6
+    """The iterates grew without bound."""
+    NOT_FINITE = 7
+    """A function gave NaN or an infinity."""
+    NO_SOLUTION = 8
+    """There is a proof that the problem has no solution."""
+    STOPPED = 9
+    """The callback raised ``StopIteration``."""
+
+
+@dataclass(eq=False)
+class Multipliers:
+    """Shadow prices on a polyhedron: F(x) + A_ubᵀ ineq + A_eqᵀ eq − lower + upper = 0."""
+
+    ineq: Array
+    eq: Array
+    lower: Array
+    upper: Array
+
+
+@dataclass(eq=False)
+class History:
+    """One entry for each iterate x_0, ..., x_nit."""
+
+    residual: Array
+    """``problem.residual(x_k)``."""
+    step: Array
+    """‖x_k − x_{k−1}‖, and NaN for k = 0."""
+    step_size: Array
+    """The method's step size on reaching x_k, or NaN if it has none."""
+    time: Array
+    """Seconds spent in the method up to x_k, without those spent measuring."""
+    x: Array | None = None
+    """The iterates as rows, with ``history="iterates"``."""
+
+
+@dataclass(eq=False)
+class Iterate:
+    """What a callback receives after each iteration."""
+
+    x: Array
+    nit: int
+    residual: float
+    step: float
+    step_size: float
+    time: float
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The outcome of a solve. It prints as a summary."""
+
+    x: Array
+    """The solution, or the best point found."""
+    status: Status
+    message: str
+    """What happened and, after a failure, what to try."""
+    residual: float
+    """The residual of ``x``, in the problem's own units."""
+    nit: int
+    """Iterations."""
+    nfev: int
+    """Evaluations of the operator and bifunction, or of the mappings if there is neither."""
+    time: float
+    """Seconds, set-up included."""
+    method: str
+    """The solver that ran."""
+    nsub: int = 0
+    """Subproblems that the method solved: projections, proxes and factorisations."""
+    multipliers: Multipliers | None = None
+    """Shadow prices, where the feasible set is a polyhedron."""
+    history: History | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether ``x`` passed the residual test."""
+        return self.status is Status.SOLVED
+
+    def __repr__(self) -> str:
+        rows: dict[str, Any] = {
+            "status": self.status.name,
+            "message": self.message,
+            "x": np.array2string(self.x, precision=6, threshold=12, prefix=" " * 12),
+            "residual": f"{self.residual:.2e}",
+            "method": self.method,
+            "work": f"{self.nit} iterations, {self.nfev} evaluations, {self.time:.3g} s",
+        }
+        return "\n".join(f"{name:>10}: {value}" for name, value in rows.items())
