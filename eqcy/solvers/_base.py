@@ -1,0 +1,155 @@
+"""The base of all solvers: check the problem, build the kernels, run the driver."""
+
+import abc
+import inspect
+import time
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from eqcy._residual._judge import Judge
+from eqcy._residual.judges import natural_judge
+from eqcy.linalg.arrays import Array
+from eqcy.problem import Problem, require_problem
+from eqcy.result import Result, Status
+from eqcy.sets._base import EMPTY_SET
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._driver import Driver
+from eqcy.solvers._method import Method
+from eqcy.solvers._observer import Observer
+from eqcy.solvers._options import Options, parse_options
+from eqcy.solvers._outcome import history_of, message_for, multipliers_at
+from eqcy.spaces._spaces import Space
+
+
+class Solver(abc.ABC):
+    """The base of all solvers.
+
+    A solver holds only its parameters, so one object can serve many problems and threads.
+    """
+
+    _takes_bifunction: ClassVar[bool] = True
+    _takes_operator: ClassVar[bool] = True
+    _takes_both: ClassVar[bool] = False
+    _takes_mappings: ClassVar[bool] = True
+    _takes_lp: ClassVar[bool] = False
+    _advice: ClassVar[str] = "raise max_iter, loosen tol, or use eqcy.solve, which is faster"
+
+    def solve(self, problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Result:
+        """Solve a problem from the start ``x0``, which is 0 by default.
+
+        Parameters
+        ----------
+        tol : float, default 1e-8
+            The tolerance of the residual test. 0 runs to a limit.
+        max_iter : int, default 100000
+        time_limit : float, optional
+            In seconds.
+        stop : {"residual", "step"}
+            ``"step"`` is the papers' rule ‖x₊ − x‖ <= tol. Success still needs the test.
+        callback : callable, optional
+            Gets an `Iterate` after each iteration, and may raise ``StopIteration``.
+        history : {False, True, "iterates"}
+            Keep a `History`, without or with the iterates.
+        verbose : bool
+            Print a log table.
+        progress : bool
+            Show a progress bar.
+        """
+        settings = parse_options(options)
+        start = require_problem(problem)._start(x0)
+        return problem._solved_by(lambda posed, x: self._run(posed, x, settings), start)
+
+    @property
+    def name(self) -> str:
+        """What ``result.method`` reports."""
+        return type(self).__name__
+
+    def __repr__(self) -> str:
+        given = [
+            f"{name}={getattr(self, name)!r}"
+            for name, parameter in inspect.signature(type(self)).parameters.items()
+            if hasattr(self, name) and getattr(self, name) is not parameter.default
+        ]
+        return f"{self.name}({', '.join(given)})"
+
+    @abc.abstractmethod
+    def _method(self, kit: Assembly) -> Method:
+        """The kernel that starts and steps."""
+
+    def _objection(self, problem: Problem) -> str | None:
+        """Why the solver cannot take the problem, if it cannot."""
+        has_f, has_F = problem.bifunction is not None, problem.operator is not None
+        if has_f and not self._takes_bifunction:
+            return "it would ignore the bifunction"
+        if has_F and not self._takes_operator:
+            return "it would ignore the operator"
+        if has_f and has_F and not self._takes_both:
+            return "it takes a bifunction or an operator, not both"
+        if problem.fixed_points and not self._takes_mappings:
+            return "it would ignore fixed_points"
+        if problem.space._p != 2 and not self._takes_lp:
+            return "it needs a Hilbert space, not Lp"
+        if problem.bifunction and problem.bifunction._prox and self._space(problem)._p != 2:
+            return "a user's prox is Euclidean, so it does not serve in Lp; leave it out"
+        return None
+
+    def _space(self, problem: Problem) -> Space:
+        """The space that the method steps in."""
+        return problem.space
+
+    def _judge(self, kit: Assembly) -> Judge:
+        problem = kit.problem
+        return natural_judge(
+            kit.C, problem.space, problem._parts(), problem.fixed_points, kit.evaluators,
+            testing=kit.options.tol > 0,
+        )  # fmt: skip
+
+    def _assemble(self, problem: Problem, x0: Array, options: Options) -> Assembly:
+        objection = self._objection(problem)
+        if objection is not None:
+            raise ValueError(
+                f"{self.name} cannot solve this problem: {objection}. "
+                f"Use solvers.{_alternative(problem)} or eqcy.solve"
+            )
+        return Assembly(problem, x0, options, self._space(problem))
+
+    def _run(self, problem: Problem, x0: Array, options: Options) -> Result:
+        began = time.perf_counter()
+        kit = self._assemble(problem, x0, options)
+        method, judge = self._method(kit), self._judge(kit)
+        watched = options.callback or options.verbose or options.progress
+        observer = Observer(options, self.name) if watched else None
+        driver = Driver(method, judge, kit.geometry, options, observer)
+        status = None
+        try:
+            status = Status(driver.drive())
+        finally:
+            if observer is not None:
+                observer.close(status)
+        if driver.empty:
+            raise ValueError(f"feasible_set has no point: {EMPTY_SET}")
+        x = driver.point()
+        result = Result(
+            x, status, message_for(status, method.explanation(), self._advice, problem),
+            driver.residual, driver.nit, 0, 0.0, self.name,
+            history=history_of(driver) if options.history else None,
+        )  # fmt: skip
+        if result.success:
+            result.multipliers = multipliers_at(x, kit, driver, judge)
+        self._conclude(result, kit)
+        result.nfev = sum([kernel.calls for kernel in kit.evaluators])
+        result.nsub = sum([kernel.calls for kernel in kit.subproblems])
+        result.time = time.perf_counter() - began
+        return result
+
+    def _conclude(self, result: Result, kit: Assembly) -> None:  # noqa: B027
+        """Where a family adds what it can prove about the outcome."""
+
+
+def _alternative(problem: Problem) -> str:
+    if problem.space._p != 2 or len(problem._parts()) == 2:
+        return "BanachExtragradient"
+    if not problem._parts():
+        return "Mann"
+    return "HybridExtragradient" if problem.fixed_points else "Extragradient"

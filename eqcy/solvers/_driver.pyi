@@ -1,0 +1,25 @@
+from collections.abc import Callable
+
+from eqcy._residual._judge import Judge
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import Array
+from eqcy.solvers._method import Method
+from eqcy.solvers._options import Options
+from eqcy.spaces._geometry import Geometry
+
+class Driver(Kernel):
+    nit: int
+    residual: float
+    empty: bool
+    def __init__(
+        self,
+        method: Method,
+        judge: Judge,
+        space: Geometry,
+        options: Options,
+        observer: Callable[..., bool] | None = ...,
+    ) -> None: ...
+    def drive(self) -> int: ...
+    def point(self) -> Array: ...
+    def row_multipliers(self) -> Array: ...
+    def table(self) -> Array: ...

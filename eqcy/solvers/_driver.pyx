@@ -1,0 +1,161 @@
+"""The loop that runs every method."""
+
+from libc.math cimport INFINITY, NAN, fmax, isfinite
+
+from eqcy._residual._judge cimport NEARLY, PASSES
+from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg.vectors cimport clock, copy, largest
+from eqcy.solvers._method cimport (
+    CONTINUE, DIVERGED, MAX_ITER, NOT_FINITE, SOLVED, STALLED, STEP_TOLERANCE, STOPPED, TIME_LIMIT,
+)
+
+from eqcy.linalg.memory import require_memory
+
+cdef double RUNAWAY = 1e15  # times the size of the start
+cdef Py_ssize_t STILL_STEPS = 1000
+cdef Py_ssize_t LONGEST_PAUSE = 500  # between two tests
+cdef int ENOUGH_NEAR_MISSES = 8
+cdef Py_ssize_t COLUMNS = 4  # residual, step, step size, time
+
+
+cdef int check_room(double numbers) except -1 with gil:
+    require_memory(numbers, "the history")
+    return 0
+
+
+cdef class Driver(Kernel):
+    def __init__(self, Method method not None, Judge judge not None, Geometry space not None,
+                 options, observer=None):
+        self.n, self.method, self.judge, self.space = method.n, method, judge, space
+        self.tol, self.max_iter, self.time_limit = options.tol, options.limit, options.seconds
+        self.stop_on_step, self.observer = options.stop == "step", observer
+        if options.history:
+            self.width = COLUMNS + (self.n if options.history == "iterates" else 0)
+        self.watching = self.width > 0 or options.callback is not None
+        self.rows = 0 if method.duals == NULL else method.row_multipliers.size
+        self.answer = self.vector(2 * self.n + self.rows)
+        self.previous, self.duals = self.answer + self.n, self.answer + 2 * self.n
+
+    def drive(self):
+        cdef int status
+        with nogil:
+            status = self.run()
+        return status
+
+    def point(self):
+        return to_array(self.n, self.answer)
+
+    def row_multipliers(self):
+        return to_array(self.rows, self.duals)
+
+    def table(self):
+        """The history: a row for each iterate."""
+        return to_array((self.nit + 1) * self.width, self.records).reshape(-1, self.width)
+
+    cdef int run(self) except -1 nogil:
+        cdef Py_ssize_t next_test = 0, still = 0
+        cdef double* x = self.method.x
+        cdef bint due
+        self.began, self.measuring, self.step_length = clock(), 0, NAN
+        self.nit = self.near_misses = self.next_thorough = 0
+        self.residual, self.answer_is_near = NAN, False
+        copy(self.n, x, self.answer)
+        cdef int status = self.method.start()
+        self.judge.stick.tol, self.judge.stick.start_size = self.tol, largest(self.n, x)
+        cdef double runaway = RUNAWAY * fmax(self.judge.stick.start_size, 1), now
+        while True:
+            if status == CONTINUE and self.nit >= self.max_iter:
+                status = MAX_ITER
+            now = clock()
+            if status == CONTINUE and now - self.began >= self.time_limit:
+                status = TIME_LIMIT
+            if now >= self.next_poll:
+                self.poll()
+            # A test costs about a step, so they thin out; a run overshoots by 6% at most.
+            due = self.nit >= next_test or self.method.eager
+            if due:
+                next_test = self.nit + 1 + min(self.nit // 16, LONGEST_PAUSE)
+            if due or self.watching or status != CONTINUE:
+                status = self.inspect(status, due and not self.method.provisional)
+            if status != CONTINUE:
+                return SOLVED if self.answer_is_near and status != STOPPED else status
+
+            copy(self.n, x, self.previous)
+            status = self.method.step(self.nit)
+            self.nit += 1
+            self.step_length = self.space.distance(x, self.previous)
+            still = still + 1 if self.step_length == 0 else 0
+            if status != CONTINUE:
+                continue
+            if self.step_length != self.step_length:
+                status = NOT_FINITE
+            elif self.step_length > 1e-6 * runaway and not largest(self.n, x) < runaway:
+                status = DIVERGED
+            elif self.stop_on_step and self.step_length <= self.tol and self.tol > 0:
+                status = STEP_TOLERANCE
+            elif still >= STILL_STEPS and self.tol > 0:
+                status = STALLED
+
+    cdef int inspect(self, int status, bint due) except -1 nogil:
+        cdef double entered = clock(), elapsed = entered - self.began - self.measuring
+        if not isfinite(largest(self.n, self.method.x)):
+            self.judge.residual = NAN
+            status = NOT_FINITE if status == CONTINUE else status
+        elif due or status != CONTINUE or self.watching or self.observer is not None:
+            self.judge.measure(self.method.x, self.method.duals)
+            if self.judge.residual < self.residual or self.residual != self.residual:
+                self.keep()
+            if self.nit == 0 and self.judge.empty:
+                self.empty, status = True, STALLED
+            elif due or status != CONTINUE:
+                status = self.weigh(status)
+        if self.width:
+            self.record(elapsed)
+        if self.observer is not None and self.notify(elapsed) and status == CONTINUE:
+            status = STOPPED
+        self.measuring += clock() - entered
+        return status
+
+    cdef int weigh(self, int status) except -1 nogil:
+        # Test the point just measured.
+        if self.judge.residual != self.judge.residual:
+            return NOT_FINITE if status == CONTINUE else status
+        if status == STEP_TOLERANCE:  # the papers' rule returns the last point
+            self.keep()
+        if self.tol == 0 or status == DIVERGED or (self.stop_on_step and status == CONTINUE):
+            return status
+        cdef bint thorough = status != CONTINUE or self.nit >= self.next_thorough
+        if thorough:
+            self.next_thorough = 2 * self.nit + 1
+        cdef int verdict = self.judge.test(self.method.x, self.method.duals, thorough)
+        if verdict == PASSES or verdict == NEARLY:
+            self.keep()
+            self.answer_is_near = True
+            self.near_misses += 1
+        if verdict == PASSES or self.near_misses >= ENOUGH_NEAR_MISSES:
+            return SOLVED
+        return status
+
+    cdef void keep(self) noexcept nogil:
+        copy(self.n, self.method.x, self.answer)
+        if self.rows:
+            copy(self.rows, self.method.duals, self.duals)
+        self.residual, self.answer_is_near = self.judge.residual, False
+
+    cdef int record(self, double elapsed) except -1 nogil:
+        cdef size_t size = self.width * sizeof(double)
+        if self.nit >= self.capacity:
+            self.capacity = min(16 + 2 * self.nit, self.max_iter + 1)
+            check_room(3.0 * self.capacity * self.width)
+            self.records = <double*>self.grow(self.records, self.nit * size, self.capacity * size)
+        cdef double* row = self.records + self.nit * self.width
+        row[0], row[1] = self.judge.residual, self.step_length
+        row[2], row[3] = self.method.step_size, elapsed
+        copy(self.width - COLUMNS, self.method.x, row + COLUMNS)
+        return 0
+
+    cdef int notify(self, double elapsed) except -1 with gil:
+        return bool(self.observer(
+            to_array(self.n, self.method.x), self.nit, self.judge.residual, self.step_length,
+            self.method.step_size, elapsed,
+        ))

@@ -1,0 +1,17 @@
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import Array
+from eqcy.result import Status
+
+class Method(Kernel):
+    point: Array
+    row_multipliers: Array | None
+    step_size: float
+    eager: bool
+    provisional: bool
+    def __init__(self, x0: Array) -> None: ...
+    def share_duals(self, rows: int) -> None: ...
+    def explanation(self) -> str: ...
+
+class InterpretedMethod(Method):
+    def begin(self) -> Status | None: ...
+    def advance(self, k: int) -> Status | None: ...

@@ -1,0 +1,50 @@
+"""What the user sees during a run: the callback, the log table and the progress bar."""
+
+from typing import Any
+
+from eqcy.linalg.arrays import Array
+from eqcy.result import Iterate, Status
+from eqcy.solvers._options import Options
+
+
+class Observer:
+    def __init__(self, options: Options, name: str) -> None:
+        self.callback, self.verbose = options.callback, options.verbose
+        self.next_row = 0
+        self.unprinted: Iterate | None = None
+        self.bar: Any = None
+        if options.progress:
+            from tqdm import tqdm
+
+            self.bar = tqdm(total=options.limit, desc=name)
+        if self.verbose:
+            print(f"{name}\n{'iter':>8} {'residual':>10} {'step':>10} {'step size':>10} {'time':>9}")
+
+    def __call__(self, x: Array, nit: int, *figures: float) -> bool:
+        """Returns whether to stop."""
+        iterate = self.unprinted = Iterate(x, nit, *figures)
+        if self.verbose and nit >= self.next_row:
+            self.next_row = nit + 1 + (0 if nit < 20 else nit // 2)
+            self._print_row()
+        if self.bar is not None:
+            self.bar.set_postfix_str(f"residual {iterate.residual:.1e}", refresh=False)
+            self.bar.update(nit - self.bar.n)
+        if self.callback is not None and nit > 0:
+            try:
+                self.callback(iterate)
+            except StopIteration:
+                return True
+        return False
+
+    def close(self, status: Status | None) -> None:
+        if self.bar is not None:
+            self.bar.close()
+        if self.verbose and status is not None:
+            self._print_row()
+            print(status.name)
+
+    def _print_row(self) -> None:
+        row, self.unprinted = self.unprinted, None
+        if row is not None:
+            figures = (f"{value:10.2e}" for value in (row.residual, row.step, row.step_size))
+            print(f"{row.nit:8d}", *figures, f"{row.time:9.2e}")

@@ -1,0 +1,70 @@
+"""The options that every solve takes."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from eqcy.linalg.functions import require_callable_or_none
+from eqcy.linalg.scalars import as_count, as_flag, as_number
+from eqcy.result import Iterate
+
+DEFAULT_MAX_ITER = 100_000
+_MOST_ITERATIONS = 2**62
+
+
+def nearest_name(name: str, known: Iterable[str]) -> str:
+    """A hint for a misspelt name."""
+    by_folded = {entry.casefold(): entry for entry in known}
+    close = difflib.get_close_matches(name.casefold(), by_folded, 1, 0.5)
+    return f"did you mean {by_folded[close[0]]!r}?" if close else "use " + ", ".join(known)
+
+
+@dataclasses.dataclass
+class Options:
+    tol: float = 1e-8
+    max_iter: int | None = None
+    time_limit: float | None = None
+    stop: str = "residual"
+    callback: Callable[[Iterate], Any] | None = None
+    history: bool | str = False
+    verbose: bool = False
+    progress: bool = False
+
+    @property
+    def limit(self) -> int:
+        return DEFAULT_MAX_ITER if self.max_iter is None else min(self.max_iter, _MOST_ITERATIONS)
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit
+
+    def replace(self, **changes: Any) -> "Options":
+        return dataclasses.replace(self, **changes)
+
+
+_NAMES = [field.name for field in dataclasses.fields(Options)]
+_DEFAULTS = Options()
+
+
+def parse_options(given: dict[str, Any]) -> Options:
+    if not given:
+        return _DEFAULTS
+    for name in given:
+        if name not in _NAMES:
+            raise TypeError(f"{name!r} is not an option: {nearest_name(name, _NAMES)}")
+    options = Options(**given)
+    options.tol = as_number(options.tol, "tol", least=0)
+    if options.max_iter is not None:
+        options.max_iter = as_count(options.max_iter, "max_iter")
+    if options.time_limit not in (None, math.inf):
+        options.time_limit = as_number(options.time_limit, "time_limit", least=0)
+    if options.stop not in ("residual", "step"):
+        raise ValueError(f"stop must be 'residual' or 'step', not {options.stop!r}")
+    if options.history not in (False, True, "iterates"):
+        raise ValueError(f"history must be False, True or 'iterates', not {options.history!r}")
+    require_callable_or_none(callback=options.callback)
+    options.verbose = as_flag(options.verbose, "verbose")
+    options.progress = as_flag(options.progress, "progress")
+    return options

@@ -1,0 +1,1 @@
+"""First-order methods that choose their own steps, with Anderson acceleration."""

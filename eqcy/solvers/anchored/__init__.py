@@ -1,0 +1,1 @@
+"""Subgradient extragradient methods with a fading pull towards the start."""

@@ -1,0 +1,50 @@
+"""The subgradient extragradient method in a Banach space."""
+
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import UNIT, as_schedule, as_step, sequence
+from eqcy.solvers.anchored._steps import Anchored
+from eqcy.solvers.anchored.base import AnchoredSolver
+
+
+class BanachSubgradientExtragradient(AnchoredSolver):
+    """An operator A and mappings, in a Hilbert space or in ℓp::
+
+        y  = Π_C J⁻¹(J x − λ A x)
+        T  = { v : ⟨v − y, J x − λ A x − J y⟩ <= 0 }
+        w  = Π_T J⁻¹(J x − λ A y)
+        z  = J⁻¹(αₙ J x₀ + (1 − αₙ) J w)
+        x₊ = J⁻¹(β J x + (1 − β) J S z)
+
+    It converges to the generalized projection of x₀ on the common solutions if A is monotone
+    and L-Lipschitz, λ < (p − 1)/L, and S is relatively nonexpansive.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ, with the default of `Extragradient`.
+    anchor : schedule, optional
+        αₙ; see `AnchoredSolver`.
+    beta : schedule
+        β, in (0, 1).
+
+    References
+    ----------
+    Liu, as stated in Khan, Alakoya and Mewomo (2020), Algorithm 3.
+    """
+
+    _takes_bifunction = False
+    _takes_lp = True
+
+    def __init__(
+        self, step: Schedule | None = None, anchor: Schedule | None = None, beta: Schedule = 0.5
+    ) -> None:
+        self.step = as_step(step)
+        self.anchor, self.beta = as_schedule(anchor, "anchor"), as_schedule(beta, "beta")
+
+    def _method(self, kit: Assembly) -> Method:
+        move = kit.extragradient(kit.part, kit.bounded_step(kit.part, self.step), halfspace=True)
+        method = Anchored(kit.x0, move, kit.mapping(quasi_nonexpansive=True), None)
+        method.weigh(kit.anchor(self.anchor), sequence(self.beta, "beta", UNIT))
+        return method

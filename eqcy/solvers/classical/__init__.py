@@ -1,0 +1,1 @@
+"""The classical methods for one bifunction or operator."""

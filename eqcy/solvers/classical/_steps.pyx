@@ -1,0 +1,132 @@
+"""The steps of the classical methods."""
+
+from libc.math cimport INFINITY, fmax
+
+from eqcy.bifunctions._section cimport Section
+from eqcy.linalg._maps cimport Map
+from eqcy.linalg.vectors cimport combine, copy, dot, subtract, zero
+from eqcy.qp._region cimport EMPTY, Region
+from eqcy.solvers._anderson cimport Anderson
+from eqcy.solvers._method cimport CONTINUE, STALLED
+from eqcy.solvers._moves cimport Composed, Move
+from eqcy.solvers._sequences cimport Sequence
+from eqcy.spaces._geometry cimport Geometry
+
+
+cdef class Repeat(Composed):
+    """x₊ = move(x)."""
+
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        if self.advance(k) == STALLED:
+            return STALLED
+        copy(self.n, self.z, self.x)
+        return CONTINUE
+
+
+cdef class ProxMove(Move):
+    """z = prox of f(x, ·) at x. An unscheduled step follows the cocoercivity seen from x to z."""
+
+    cdef double cocoercivity(self, const double* x, const double* z) except? -1 nogil:
+        cdef double length = self.space.distance(x, z)
+        if not self.resolves(length):
+            return -2
+        self.at_y.fix(z)
+        self.at_y.gradient(z, self.work)
+        self.at_x.gradient(z, self.y)
+        subtract(self.n, self.work, self.y, self.work)
+        subtract(self.n, z, x, self.y)
+        cdef double change = self.space.dual_norm(self.work)
+        if change == 0:
+            return INFINITY
+        return fmax(dot(self.n, self.work, self.y) / change, 1e-2 * length) / change
+
+    cdef int apply(self, Py_ssize_t k, const double* x, double* z) except -1 nogil:
+        self.rule.begin(k)
+        self.at_x.follow(self.at_y, x)
+        self.space.to_dual(x, self.dual)
+        for _ in range(60):
+            self.step = self.rule.size
+            if self.at_x.prox(self.first, self.step, self.dual, z) == EMPTY:
+                return STALLED
+            if self.rule.schedule is not None or self.rule.accepts(self.cocoercivity(x, z)):
+                break
+        return CONTINUE
+
+
+cdef class Regularized(Map):
+    """z -> field(z) + J(z − center)/r."""
+
+    cdef Map field
+    cdef Geometry space
+    cdef double* center
+    cdef double* work
+    cdef double r
+
+    def __init__(self, Map field, Geometry space not None):
+        self.n, self.field, self.space = space.n, field, space
+        self.center, self.work = self.vector(self.n), self.vector(self.n)
+
+    cdef int apply(self, const double* z, double* out) except -1 nogil:
+        if self.field is None:
+            zero(self.n, out)
+        else:
+            self.field.apply(z, out)
+        subtract(self.n, z, self.center, self.work)
+        self.space.to_dual(self.work, self.work)
+        combine(self.n, 1, out, 1 / self.r, self.work, out)
+        return 0
+
+
+cdef class ProximalSteps(Composed):
+    """The resolvent is the solution for f plus a strongly monotone term: `move` iterates to it."""
+
+    cdef Regularized regularized
+    cdef Anderson anderson
+    cdef Sequence r, alpha
+    cdef double* lb
+    cdef double* ub
+
+    def __init__(
+        self, x0, Move move, Map mapping, Region inside, Sequence r not None,
+        Sequence alpha not None, lb, ub,
+    ):
+        super().__init__(x0, move, mapping, inside)
+        cdef Section section
+        self.r, self.alpha, self.anderson = r, alpha, Anderson(self.n, 8)
+        self.lb, self.ub = self.hold(lb, self.n), self.hold(ub, self.n)
+        self.regularized = Regularized(move.at_x.field, self.space)
+        for section in (move.at_x, move.at_y):
+            section.field = self.regularized
+        move.rule.patience = 25
+        self.eager = True
+
+    cdef int resolve(self) except -1 nogil:
+        cdef Py_ssize_t i, inner
+        cdef double size, gap, floor
+        copy(self.n, self.x, self.t)
+        self.anderson.reset()
+        for inner in range(1, 10000):
+            self.poll()
+            for i in range(self.n):
+                self.t[i] = min(max(self.t[i], self.lb[i]), self.ub[i])
+            size = self.move.rule.size
+            if self.move.apply(inner, self.t, self.z) == STALLED:
+                return STALLED
+            gap = self.space.distance(self.t, self.move.y)
+            floor = fmax(1e-15 * self.space.norm(self.z), self.move.first.resolution)
+            floor = fmax(floor, 1e-11 * self.space.distance(self.x, self.z))
+            # The bar rises with the count, so that rounding cannot keep the loop going.
+            if gap <= floor * (1 + inner / 10.0) or (gap != gap and not self.anderson.extrapolated):
+                break
+            if self.move.step != size:
+                self.anderson.restart()
+            self.anderson.advance(self.t, self.z)
+        return CONTINUE
+
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        self.step_size = self.regularized.r = self.r.at(k)
+        copy(self.n, self.x, self.regularized.center)
+        if self.resolve() == STALLED:
+            return STALLED
+        self.S.mix(self.alpha.at(k), self.x, self.z, self.x)
+        return CONTINUE

@@ -1,0 +1,54 @@
+"""The auxiliary problem principle."""
+
+import numpy as np
+
+from eqcy.linalg.spectra import densified, in_orthonormal_basis, is_dense_enough, scaled
+from eqcy.operators._operators import Affine
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import as_step
+from eqcy.solvers.classical._steps import ProxMove, Repeat
+from eqcy.solvers.classical.base import ClassicalSolver
+
+
+class AuxiliaryProblem(ClassicalSolver):
+    """One prox step an iteration; for an operator, the projection method::
+
+        x₊ = argmin { λ f(x, y) + ½‖y − x‖² : y in C }
+
+    It converges to the solution if f is strongly monotone and Lipschitz-type continuous and λ
+    is short enough. On a merely monotone problem, such as a zero-sum game, it can spiral out.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ. The default is the cocoercivity constant of affine data, half the longest valid
+        step. For other data it follows the cocoercivity seen along the way.
+
+    References
+    ----------
+    Mastroeni (2003), as stated in Jouymandi and Moradlou, equation (1.1).
+    """
+
+    def __init__(self, step: Schedule | None = None) -> None:
+        self.step = as_step(step)
+
+    def _method(self, kit: Assembly) -> Method:
+        step = self.step or _cocoercivity(kit)
+        rule = kit.checked_step(kit.part, share=1.0) if step is None else kit.scheduled(step)
+        move = kit.move(ProxMove, kit.part, rule, kit.prox(kit.part))
+        return Repeat(kit.x0, move, kit.mapping(), kit.projection())
+
+
+def _cocoercivity(kit: Assembly) -> float | None:
+    """The largest β with ⟨M x, x⟩ >= β‖M x‖², if M is at hand and invertible and β is positive."""
+    operator, weights = kit.part._operator(), kit.space._weights
+    if not isinstance(operator, Affine) or not is_dense_enough(operator.M):
+        return None
+    try:
+        inverse = np.linalg.inv(densified(in_orthonormal_basis(scaled(weights, operator.M), weights)))
+        spectrum = np.linalg.eigvalsh(inverse + inverse.T) / 2
+    except np.linalg.LinAlgError:
+        return None
+    return float(spectrum[0]) if spectrum[0] > 1e-10 * np.abs(inverse).max() else None

@@ -1,0 +1,37 @@
+"""The extragradient method."""
+
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import as_step
+from eqcy.solvers.classical._steps import Repeat
+from eqcy.solvers.classical.base import ClassicalSolver
+
+
+class Extragradient(ClassicalSolver):
+    """Two prox steps from the same point::
+
+        y  = argmin { λ f(x, ·) + ½‖· − x‖² on C }
+        x₊ = argmin { λ f(y, ·) + ½‖· − x‖² on C }
+
+    It converges to a solution if f is pseudomonotone with Lipschitz-type constants c₁, c₂ and
+    λ < 1/(2 max(c₁, c₂)); for an L-Lipschitz operator, λ < 1/L.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ. The default is 0.7 of the bound. If the constants are unknown, each step is checked
+        against the local ones and redone if it was too long.
+
+    References
+    ----------
+    Korpelevich (1976); Tran, Muu and Nguyen (2008). As stated in Vuong, Strodiot and Nguyen
+    (2012), section 2, and in Khan, Alakoya and Mewomo (2020), Algorithm 1.
+    """
+
+    def __init__(self, step: Schedule | None = None) -> None:
+        self.step = as_step(step)
+
+    def _method(self, kit: Assembly) -> Method:
+        move = kit.extragradient(kit.part, kit.bounded_step(kit.part, self.step))
+        return Repeat(kit.x0, move, kit.mapping(), kit.projection())

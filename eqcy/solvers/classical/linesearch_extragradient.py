@@ -1,0 +1,53 @@
+"""The extragradient method with a linesearch."""
+
+from eqcy.linalg.scalars import as_flag, as_number
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import Range, as_step
+from eqcy.solvers.classical._steps import Repeat
+from eqcy.solvers.classical.base import ClassicalSolver
+
+
+class LinesearchExtragradient(ClassicalSolver):
+    """A prox step, an Armijo search, and a step across the cut that the search finds::
+
+        y  = argmin { λ f(x, ·) + ½‖· − x‖² on C }
+        z  = (1 − γᵐ) x + γᵐ y,  for the first m with f(z, x) − f(z, y) >= α/(2λ) ‖x − y‖²
+        x₊ = P_C(x − f(z, x)/‖g‖² g),  with g in ∂₂f(z, x)
+
+    It converges to a solution if f is pseudomonotone and continuous; it needs no Lipschitz
+    constant. When the solution is on the boundary of C the error falls only as 1/√n.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ. Any positive step is valid; the default is 1/L for an estimate L of the constant.
+    armijo : float
+        α, in (0, 2).
+    backtrack : float
+        γ, in (0, 1).
+    cut : bool
+        Project x on C and the cut together, which keeps the speed on the boundary.
+
+    References
+    ----------
+    Tran, Muu and Nguyen (2008), as stated in Vuong, Strodiot and Nguyen (2012), section 2.
+    """
+
+    def __init__(
+        self,
+        step: Schedule | None = None,
+        armijo: float = 1.0,
+        backtrack: float = 0.5,
+        cut: bool = False,
+    ) -> None:
+        self.step, self.cut = as_step(step), as_flag(cut, "cut")
+        self.armijo = as_number(armijo, "armijo", above=0)
+        self.backtrack = as_number(backtrack, "backtrack", above=0, below=1)
+
+    def _method(self, kit: Assembly) -> Method:
+        Range(0, 2).check("armijo", self.armijo)
+        move = kit.linesearch(kit.part, self.step, self.cut)
+        move.tune(self.armijo, self.backtrack)
+        return Repeat(kit.x0, move, kit.mapping(), kit.projection())

@@ -1,0 +1,36 @@
+"""The subgradient extragradient method."""
+
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import as_step
+from eqcy.solvers.classical._steps import Repeat
+from eqcy.solvers.classical.base import ClassicalSolver
+
+
+class SubgradientExtragradient(ClassicalSolver):
+    """The extragradient method with its second projection on a half-space::
+
+        y  = P_C(x − λ F(x))
+        H  = { z : ⟨x − λ F(x) − y, z − y⟩ <= 0 }
+        x₊ = P_H(x − λ F(y))
+
+    It converges to a solution if F is monotone and L-Lipschitz on the whole space and λ < 1/L.
+    The iterates may lie outside C. For a bifunction, proxes replace the projections.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ, with the default of `Extragradient`.
+
+    References
+    ----------
+    Censor, Gibali and Reich (2011), as stated in Khan, Alakoya and Mewomo (2020), Algorithm 2.
+    """
+
+    def __init__(self, step: Schedule | None = None) -> None:
+        self.step = as_step(step)
+
+    def _method(self, kit: Assembly) -> Method:
+        move = kit.extragradient(kit.part, kit.bounded_step(kit.part, self.step), halfspace=True)
+        return Repeat(kit.x0, move, kit.mapping(), None)

@@ -1,0 +1,34 @@
+"""The steps of the fixed-point methods."""
+
+from eqcy.solvers._method cimport CONTINUE
+from eqcy.solvers._moves cimport Composed
+from eqcy.solvers._sequences cimport Sequence
+
+
+cdef class Weighted(Composed):
+    cdef Sequence alpha, beta
+
+    def weigh(self, Sequence alpha not None, Sequence beta=None):
+        self.alpha, self.beta = alpha, beta
+
+
+cdef class MannSteps(Weighted):
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        self.S.mix(self.alpha.at(k), self.x, self.x, self.x)
+        self.confine(self.x)
+        return CONTINUE
+
+
+cdef class IshikawaSteps(Weighted):
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        self.S.mix(self.alpha.at(k), self.x, self.x, self.z)
+        self.S.mix(self.beta.at(k), self.x, self.z, self.x)
+        self.confine(self.x)
+        return CONTINUE
+
+
+cdef class HalpernSteps(Weighted):
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        self.S.mix(self.alpha.at(k), self.origin, self.x, self.x)
+        self.confine(self.x)
+        return CONTINUE

@@ -1,0 +1,35 @@
+"""Ishikawa's iteration."""
+
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import as_schedule
+from eqcy.solvers.fixed_point._steps import IshikawaSteps
+from eqcy.solvers.fixed_point.base import FixedPointSolver
+
+
+class Ishikawa(FixedPointSolver):
+    """Two nested averages::
+
+        y  = α x + (1 − α) S x
+        x₊ = β x + (1 − β) S y
+
+    It converges to a fixed point of a nonexpansive S for constant weights in (0, 1), and of a
+    Lipschitz pseudocontraction for α <= β close enough to 1.
+
+    Parameters
+    ----------
+    alpha, beta : schedule, optional
+        α and β. Both are (1 + κ)/2 by default.
+
+    References
+    ----------
+    Ishikawa (1974), as stated in Duc, Thanh, Huyen and Dinh (2020), equation (1.3).
+    """
+
+    def __init__(self, alpha: Schedule | None = None, beta: Schedule | None = None) -> None:
+        self.alpha, self.beta = as_schedule(alpha, "alpha"), as_schedule(beta, "beta")
+
+    def _method(self, kit: Assembly) -> Method:
+        alpha, beta = kit.averaging(self.alpha, "alpha", "[]"), kit.averaging(self.beta, "beta", "[)")
+        return self._steps(IshikawaSteps, kit, alpha, beta)

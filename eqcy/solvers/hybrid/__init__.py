@@ -1,0 +1,1 @@
+"""Methods that project the start on half-spaces that hold every solution."""

@@ -1,0 +1,189 @@
+"""The hybrid projection, and the steps of the methods built on it."""
+
+from libc.math cimport INFINITY, fmax
+
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.linalg.vectors cimport copy, dot, largest, subtract
+from eqcy.qp._region cimport EMPTY, Region, Rows
+from eqcy.solvers._method cimport CONTINUE, STALLED
+from eqcy.solvers._moves cimport Composed, Move
+from eqcy.solvers._sequences cimport Sequence
+from eqcy.spaces._geometry cimport Geometry
+
+cdef double CUT_NOISE = 4e-15
+
+
+cdef class Outer(Kernel):
+    """The half-spaces that hold every solution, and the projection of the start on them."""
+
+    cdef Geometry space
+    cdef Region region
+    cdef Rows cuts
+    cdef Py_ssize_t used
+    cdef double* anchor  # J x₀
+    cdef double* dual
+    cdef double* normal
+
+    def __init__(self, Region region not None, Rows cuts not None, x0):
+        self.n, self.space, self.region, self.cuts = region.n, region.space, region, cuts
+        self.anchor, self.dual = self.vector(self.n), self.vector(self.n)
+        self.normal = self.vector(self.n)
+        self.space.to_dual(self.hold(x0, self.n), self.anchor)
+
+    cdef int cut(self, const double* dual, const double* x, double room) except -1 nogil:
+        # ⟨z − x, dual − normal⟩ <= room. A normal that is rounding noise would cut at random.
+        subtract(self.n, dual, self.normal, self.normal)
+        if largest(self.n, self.normal) <= CUT_NOISE * largest(self.n, dual):
+            if self.cuts.growing:
+                return 0
+            self.cuts.vacate(self.used)
+        else:
+            self.cuts.put(self.used, self.normal, -INFINITY, dot(self.n, self.normal, x) + room)
+        self.used += 1
+        return 0
+
+    cdef int nearer(self, const double* t, const double* x, double slack) except -1 nogil:
+        # φ(z, t) <= φ(z, x) + slack
+        self.space.to_dual(x, self.dual)
+        self.space.to_dual(t, self.normal)
+        return self.cut(self.dual, x, 0.5 * (slack - self.space.phi(x, t)))
+
+    cdef int project(self, double* x) except -1 nogil:
+        if not self.cuts.growing:
+            self.space.to_dual(x, self.normal)
+            self.cut(self.anchor, x, 0)
+            self.used = 0
+        self.region.calls += 1
+        if self.region.project(self.anchor, self.dual) == EMPTY:
+            return STALLED
+        copy(self.n, self.dual, x)
+        return CONTINUE
+
+
+cdef class HybridSteps(Composed):
+    cdef Outer outer
+    cdef Sequence alpha, beta
+
+    def configure(self, Outer outer not None, Sequence alpha not None, Sequence beta=None):
+        self.outer, self.alpha, self.beta = outer, alpha, beta
+
+    cdef int finish(self) except -1 nogil:
+        if self.outer.project(self.x) == CONTINUE:
+            return CONTINUE
+        self.reason = (
+            "its cuts leave no point, so there is no common solution, or the step is too long, "
+            "or the problem is not pseudomonotone"
+        )
+        return STALLED
+
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        if self.advance(k) == STALLED:
+            return STALLED
+        self.S.mix(self.beta.at(k), self.z, self.z, self.t)
+        self.space.mix(self.alpha.at(k), self.x, self.t, self.t)
+        self.outer.nearer(self.t, self.x, 0)
+        return self.finish()
+
+
+cdef class ForwardMove(Move):
+    """z = Π_C J⁻¹(J x − τ A x), which is nearer the solutions only up to `slack`."""
+
+    cdef double slack
+
+    cdef int apply(self, Py_ssize_t k, const double* x, double* z) except -1 nogil:
+        self.step = self.rule.begin(k)
+        self.at_x.fix(x)
+        self.space.to_dual(x, self.dual)
+        self.slack = 4 / (self.space.p - 1) * (self.step * self.space.dual_norm(self.at_x.linear)) ** 2
+        return STALLED if self.at_x.prox(self.first, self.step, self.dual, z) == EMPTY else CONTINUE
+
+
+cdef class BanachSteps(HybridSteps):
+    cdef Move operator_move
+    cdef ForwardMove printed  # the same move, if it is the paper's
+    cdef double* p
+
+    def add_operator(self, Move move not None):
+        self.operator_move, self.p = move, self.vector(self.n)
+        self.printed = move if isinstance(move, ForwardMove) else None
+
+    cdef int step(self, Py_ssize_t k) except -1 nogil:
+        cdef double alpha = self.alpha.at(k)
+        if self.advance(k) == STALLED or self.operator_move.apply(k, self.x, self.p) == STALLED:
+            return STALLED
+        if self.step_size != self.step_size:
+            self.step_size = self.operator_move.step
+        self.S.mix(self.beta.at(k), self.z, self.z, self.t)
+        self.space.mix(alpha, self.p, self.t, self.t)
+        self.confine(self.t)
+        self.outer.nearer(self.t, self.x, 0 if self.printed is None else alpha * self.printed.slack)
+        return self.finish()
+
+
+cdef class SingleSteps(HybridSteps):
+    """`move` lends its sections: `at_y` is fixed at yₙ and `at_x` at the y before it."""
+
+    cdef double k, c, size
+    cdef bint split, learns, own_step
+    cdef double* y
+    cdef double x_moved, y_moved  # squared, in the last iteration
+
+    def tune(self, y0, double step, double k, double c, bint split, bint learns, bint own_step):
+        self.size, self.k, self.c = step, k, c
+        self.split, self.learns, self.own_step = split, learns, own_step
+        self.y = self.vector(self.n)
+        copy(self.n, self.hold(y0, self.n), self.y)
+
+    cdef int start(self) except -1 nogil:
+        self.confine(self.y)
+        return CONTINUE
+
+    cdef int learn(self, double moved) except -1 nogil:
+        # Raise c if the last three y show it too low. Returns whether they did.
+        cdef double excess = 0
+        if not self.learns or not self.move.resolves(self.space.distance(self.z, self.y)):
+            return False
+        self.move.at_x.excess(self.move.at_y, self.z, &excess)
+        if not excess > self.c * (self.y_moved + moved):
+            return False
+        self.c = 1.2 * excess / (self.y_moved + moved)
+        return True
+
+    cdef double slack(self, Py_ssize_t n, double moved) except? -1 nogil:
+        cdef bint unproved = n == 0 or self.step_size != self.size
+        cdef double drop = 0, weight = 2 * self.size * self.c
+        cdef double epsilon = (
+            self.k * self.x_moved + weight * self.y_moved - (1 - 1 / self.k - weight) * moved
+        )
+        self.step_size = self.size
+        if n and self.learn(moved):
+            unproved = True
+            if self.own_step:
+                self.size = 0.2 / self.c
+        if unproved and (self.own_step or self.learns):
+            # The lemma behind ε needs an earlier step of this size and a true c. This does not.
+            self.move.at_y.difference(self.y, self.z, &drop)
+            epsilon = fmax(epsilon, 2 * self.step_size * drop - self.space.phi(self.x, self.z))
+        return epsilon
+
+    cdef int step(self, Py_ssize_t n) except -1 nogil:
+        if n:
+            self.move.at_x.follow(self.move.at_y, self.move.at_y.x)
+        self.move.at_y.fix(self.y)
+        self.space.to_dual(self.x, self.dual)
+        if self.move.at_y.prox(self.move.first, self.size, self.dual, self.z) == EMPTY:
+            return STALLED
+        cdef double moved = self.space.phi(self.z, self.y), epsilon = self.slack(n, moved)
+        self.S.mix(self.alpha.at(n), self.z, self.z, self.t)
+        if self.split:
+            self.outer.nearer(self.t, self.z, 0)
+            self.outer.nearer(self.z, self.x, epsilon)
+        elif self.space.distance(self.z, self.x) >= self.space.distance(self.t, self.x):
+            self.outer.nearer(self.z, self.x, epsilon)
+        else:
+            self.outer.nearer(self.t, self.x, epsilon)
+        copy(self.n, self.z, self.y)
+        copy(self.n, self.x, self.t)
+        cdef int status = self.finish()
+        self.x_moved, self.y_moved = self.space.phi(self.x, self.t), moved
+        return status

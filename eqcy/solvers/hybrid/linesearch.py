@@ -1,0 +1,61 @@
+"""The hybrid method with a linesearch."""
+
+from eqcy.linalg.scalars import as_flag, as_number
+from eqcy.schedules import Schedule
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._parameters import Range
+from eqcy.solvers.hybrid.base import HilbertHybrid
+
+
+class HybridLinesearch(HilbertHybrid):
+    """The hybrid method that needs no Lipschitz constant::
+
+        y  = argmin { λ f(x, ·) + ½‖· − x‖² on C }
+        z  = (1 − γᵐ) x + γᵐ y,  for the first m with f(z, x) − f(z, y) >= armijo/(2λ) ‖x − y‖²
+        w  = P_C(x − f(z, x)/‖g‖² g),  with g in ∂₂f(z, x)
+        t  = α x + (1 − α)(β w + (1 − β) S w)
+        x₊ = the projection of x₀ on C ∩ Cₙ ∩ Dₙ
+
+    It converges to the common solution nearest x₀ if f is pseudomonotone and continuous and S
+    is a κ-strict pseudocontraction with κ < β < 1.
+
+    Parameters
+    ----------
+    step : schedule, optional
+        λ. Any positive step is valid; the default is 1/L for an estimate L of the constant.
+    alpha, beta, shrinking
+        As for `HybridExtragradient`.
+    armijo : float
+        In (0, 2).
+    backtrack : float
+        γ, in (0, 1).
+    cut : bool
+        Take w as the projection of x on C ∩ { v : ⟨g, x − v⟩ >= f(z, x) }. This is much faster
+        when the solution is on the boundary of C.
+
+    References
+    ----------
+    Vuong, Strodiot and Nguyen (2012), Algorithms 2 and 2-VI; ``cut=True`` is 2a.
+    ``shrinking=True`` is scheme (6) in Hieu.
+    """
+
+    def __init__(
+        self,
+        step: Schedule | None = None,
+        alpha: Schedule = 0.0,
+        beta: Schedule | None = None,
+        armijo: float = 1.0,
+        backtrack: float = 0.5,
+        cut: bool = False,
+        shrinking: bool = False,
+    ) -> None:
+        super().__init__(step, alpha, beta, shrinking)
+        self.armijo, self.cut = as_number(armijo, "armijo", above=0), as_flag(cut, "cut")
+        self.backtrack = as_number(backtrack, "backtrack", above=0, below=1)
+
+    def _method(self, kit: Assembly) -> Method:
+        Range(0, 2).check("armijo", self.armijo)
+        move = kit.linesearch(kit.part, self.step, self.cut)
+        move.tune(self.armijo, self.backtrack)
+        return self._around(kit, move)

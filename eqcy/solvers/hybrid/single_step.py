@@ -1,0 +1,79 @@
+"""The hybrid method with one prox an iteration."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from eqcy.linalg.arrays import as_vector
+from eqcy.linalg.scalars import as_flag, as_number
+from eqcy.schedules import Schedule
+from eqcy.sets._polyhedra import Whole
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers._moves import Move, StepRule
+from eqcy.solvers._parameters import Range, as_first_step, as_schedule
+from eqcy.solvers.hybrid._steps import SingleSteps
+from eqcy.solvers.hybrid.base import HybridSolver
+
+
+class HybridSingleStep(HybridSolver):
+    """One prox an iteration, and a hybrid projection on half-spaces alone::
+
+        y₊ = argmin { λ f(y, ·) + ½‖· − x‖² on C }
+        z  = α y₊ + (1 − α) S y₊,   w = whichever of y₊ and z is farther from x
+        ε  = k‖x − x₋‖² + 2λc₁‖y − y₋‖² − (1 − 1/k − 2λc₂)‖y₊ − y‖²
+        x₊ = the projection of x₀ on { v : ‖w − v‖² <= ‖x − v‖² + ε } ∩ Dₙ
+
+    It converges to the common solution nearest x₀ if f is pseudomonotone and Lipschitz-type
+    continuous, S is nonexpansive, λ < 1/(2(c₁ + c₂)) and k > 1/(1 − 2λ(c₁ + c₂)). The iterates
+    may lie outside C. If c₁ = c₂ is unknown, the largest value seen so far stands in.
+
+    Parameters
+    ----------
+    step : float, optional
+        λ. The default is 1/(5c₁), and it widens the first cut as far as is needed to make it
+        valid: the paper's proof does not cover the first iteration.
+    k : float
+    alpha : schedule, optional
+        α, in [κ, 1). The default is (1 + κ)/2.
+    y0 : array, optional
+        The first y. The default is the projection of x₀ on C.
+    split_cut : bool
+        Use two cuts, from z to y₊ and from y₊ to x, in place of the one through w.
+
+    References
+    ----------
+    Hieu, Algorithm 1 and Corollaries 1 and 2; ``split_cut=True`` is Remark 2.
+    """
+
+    _advice = "loosen tol, or use eqcy.solve(problem, x0, nearest=True), which is faster"
+
+    def __init__(
+        self,
+        step: float | None = None,
+        k: float = 6.0,
+        alpha: Schedule | None = None,
+        y0: ArrayLike | None = None,
+        split_cut: bool = False,
+    ) -> None:
+        self.step, self.k = as_first_step(step), as_number(k, "k", above=0)
+        self.alpha, self.split_cut = as_schedule(alpha, "alpha"), as_flag(split_cut, "split_cut")
+        self.y0 = None if y0 is None else as_vector(y0, "y0")
+
+    def _method(self, kit: Assembly) -> Method:
+        lipschitz = kit.part._lipschitz(kit.space)
+        step = self.step or 0.4 * kit.guess(kit.part)
+        c = 0.5 / kit.guess(kit.part) if lipschitz is None else lipschitz / 2
+        if lipschitz is None:
+            c = min(c, 0.2 / step)
+        elif Range(0, 0.25 / c if c else math.inf, why=" (the bound is 1/(2(c₁ + c₂)))").check(
+            "step", step
+        ):
+            Range(1 / (1 - 4 * step * c), math.inf).check("k", self.k)
+        move = kit.move(Move, kit.part, StepRule(), kit.prox(kit.part))
+        method = SingleSteps(kit.x0, move, kit.mapping(), kit.projection())
+        outer = self._outer(kit, 3 if self.split_cut else 2, C=Whole(kit.n))
+        method.configure(outer, kit.averaging(self.alpha, "alpha", "[)"))
+        y0 = kit.x0 if self.y0 is None else as_vector(self.y0, "y0", kit.n, broadcast=True)
+        method.tune(y0, step, self.k, c, self.split_cut, lipschitz is None, self.step is None)
+        return method
