@@ -28,7 +28,7 @@ def extension(source: Path) -> Extension:
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[numpy.get_include(), "eqcy/linalg"],
-        depends=["eqcy/linalg/vectors.h"],
+        depends=[header.as_posix() for header in Path("eqcy").rglob("*.h")],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=COMPILE_FLAGS,
         extra_link_args=LINK_FLAGS,

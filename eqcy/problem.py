@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eqcy import bifunctions
+from eqcy._residual._judge import Judge
 from eqcy._residual.judges import natural_judge
 from eqcy.bifunctions._base import Bifunction, Variational
 from eqcy.linalg.arrays import Array, as_vector
@@ -101,10 +102,7 @@ class Problem:
         They are ‖x − argmin f(x, y) + ½‖y − x‖²‖, ‖x − P(x − F(x))‖ and ‖x − S x‖, in the
         problem's own units. In ℓp the norm and the projection P here are Euclidean.
         """
-        judge = natural_judge(
-            self.feasible_set, self.space, self._parts(), self.fixed_points, [], testing=False
-        )
-        residual = judge.residual_of(as_vector(x, "x", self.n))
+        residual = self._measurer().residual_of(as_vector(x, "x", self.n))
         if residual is None:
             raise ValueError(EMPTY_SET)
         return residual
@@ -113,6 +111,10 @@ class Problem:
         parts = [part for part in (self.bifunction, self.operator, *self.fixed_points) if part]
         names = [f"{type(part).__module__.split('.')[1]}.{type(part).__name__}" for part in parts]
         return f"<{type(self).__name__} on {self.feasible_set!r}: {', '.join(names)}>"
+
+    def _measurer(self) -> Judge:
+        C, parts = self.feasible_set, self._parts()
+        return natural_judge(C, self.space, parts, self.fixed_points, [], testing=False)
 
     def _parts(self) -> list[Bifunction]:
         """The bifunction and the operator, each as a bifunction."""
@@ -124,6 +126,12 @@ class Problem:
         if self.bifunction is None:
             return self.operator
         return self.bifunction._operator() if self.operator is None else None
+
+    def _covector_operator(self) -> Operator:
+        """The operator, or the bifunction's, as it acts through the plain dot product."""
+        operator = self.operator or self._equivalent_operator()
+        assert operator is not None
+        return operator if self.space._weights is None else operator._weighted(self.space._weights)
 
     def _start(self, x0: ArrayLike | None) -> Array:
         if x0 is None:

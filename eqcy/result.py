@@ -94,6 +94,9 @@ class Result:
     multipliers: Multipliers | None = None
     """Shadow prices, where the feasible set is a polyhedron."""
     history: History | None = None
+    """The course of the run, with the option ``history``."""
+    nearest: bool | None = None
+    """With ``nearest=True``: whether ``x`` was established as the solution nearest x0."""
 
     @property
     def success(self) -> bool:

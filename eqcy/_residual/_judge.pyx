@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, NAN, fmax, fmin
 
 from eqcy._residual._scale cimport Scale, allowed_distance, length_unit
 from eqcy.bifunctions._section cimport Section
+from eqcy.linalg._kernel cimport to_array
 from eqcy.linalg._maps cimport Map
 from eqcy.linalg.vectors cimport larger, largest, subtract
 from eqcy.qp._region cimport EMPTY, EXACT, Region
@@ -32,7 +33,7 @@ cdef class Gap(Kernel):
     cdef Section section
     cdef Region region
     cdef Scale scale
-    cdef readonly double divisor
+    cdef public double divisor
     cdef double* dual
     cdef double* gap
 
@@ -40,6 +41,12 @@ cdef class Gap(Kernel):
         self.n, self.section, self.region, self.scale = section.n, section, region, scale
         self.divisor = 1 if scale is None else 0
         self.dual, self.gap = self.vector(self.n), self.vector(self.n)
+
+    def __call__(self, x):
+        cdef Kernel arrays = Kernel()
+        self.section.fix(arrays.hold(x, self.n))
+        self.compute(self.section.x)
+        return to_array(self.n, self.gap)
 
     cdef int compute(self, const double* x) except -1 nogil:
         self.region.space.to_dual(x, self.dual)

@@ -7,6 +7,7 @@ from eqcy.linalg._matrices cimport Matrix
 cdef class KKTJudge(Judge):
     cdef Scale scale
     cdef Matrix A
+    cdef public Judge reporter  # if set, its residual is the one reported
     cdef double* lo
     cdef double* hi
     cdef double* values  # A x

@@ -4,5 +4,6 @@ from eqcy.linalg.arrays import Array
 from eqcy.qp.linear import Linear
 
 class KKTJudge(Judge):
+    reporter: Judge | None
     def __init__(self, scale: Scale, linear: Linear) -> None: ...
     def multipliers(self, x: Array, duals: Array, tol: float) -> tuple[Array, Array, Array]: ...

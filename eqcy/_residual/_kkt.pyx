@@ -69,6 +69,9 @@ cdef class KKTJudge(Judge):
         for i in range(self.n):
             total += clip(self.force[i], x[i] - self.scale.ub[i], x[i] - self.scale.lb[i]) ** 2
         self.residual = sqrt(total)
+        if self.reporter is not None:
+            self.reporter.measure(x, NULL)
+            self.residual = self.reporter.residual
         return 0
 
     cdef int test(self, const double* x, const double* duals, bint thorough) except -1 nogil:
@@ -78,12 +81,15 @@ cdef class KKTJudge(Judge):
         cdef double size = largest(self.n, x), unit = length_unit(self.stick, size)
         cdef double tol = self.stick.tol, strongest = largest(self.n, self.scale.values)
         cdef double rounding = 500 * self.scale.field.precision
-        cdef double gap = self.gap, turnover = 0, allowed, slack, value
+        cdef double gap = self.gap, turnover = 0, allowed, slack, value, reach
         # Each variable's forces must balance to `tol` of their own size.
         self.scale.estimate(x, fmax(size, unit))
         for i in range(self.n):
             value = fabs(self.scale.values[i])
-            allowed = tol * (value + fmin(self.load[i], strongest) + self.scale.slopes[i] * unit)
+            # A row's slope may come from a variable in tiny units; its terms cannot mislead.
+            reach = self.scale.slopes[i] * unit
+            reach = fmin(reach, self.scale.sizes[i] + 1e-4 * reach)
+            allowed = tol * (value + fmin(self.load[i], strongest) + reach)
             allowed += fmin(rounding * self.scale.sizes[i], 1e3 * tol * self.scale.slopes[i])
             allowed += fmin(rounding * fmax(self.load[i], strongest), 1e3 * tol * strongest)
             turnover += value * fabs(x[i]) + self.scale.sizes[i] * fmin(fabs(x[i]), unit)

@@ -2,18 +2,10 @@
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
-from eqcy.linalg.vectors cimport clip, larger, largest, zero
+from eqcy.linalg.vectors cimport clip, larger, largest, scatter, zero
 
 cdef int PROBES = 3
 cdef double SIZES_ONLY = -1
-
-
-cdef inline double scatter(unsigned long long k) noexcept nogil:
-    # A fixed pseudo-random number with magnitude in [0.5, 1.5).
-    k = (k + 1) * 0x9E3779B97F4A7C15ULL
-    k = (k ^ (k >> 31)) * 0xBF58476D1CE4E5B9ULL
-    k ^= k >> 29
-    return (0.5 + (k >> 44) / 1048576.0) * (1 if k & 1024 else -1)
 
 
 cdef class Scale(Kernel):

@@ -1,6 +1,6 @@
 """Build the judges of a problem, and the multipliers of a solution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,16 +23,31 @@ from eqcy.spaces._geometry import Geometry
 from eqcy.spaces._spaces import Space
 
 
-def scale_of(part: Bifunction, C: ConvexSet, space: Space, counted: list[Kernel]) -> Scale:
-    """The scale of a part's operator, or of its subgradients on the diagonal."""
+def field_of(part: Bifunction, space: Space, counted: list[Kernel]) -> Map:
+    """A part's operator, or its subgradients on the diagonal."""
     operator = part._operator()
-    field: Map
     if operator is None:
-        field = DiagonalGradient(part._section(space, counted), space._hilbert()._geometry())
-    else:
-        field = operator._map(space.n)
-        counted.append(field)
-    return Scale(field, C._linear.lb, C._linear.ub, kinked=operator is None)
+        return DiagonalGradient(part._section(space, counted), space._hilbert()._geometry())
+    field = operator._map(space.n)
+    counted.append(field)
+    return field
+
+
+def scale_of(part: Bifunction, C: ConvexSet, space: Space, counted: list[Kernel]) -> Scale:
+    field = field_of(part, space, counted)
+    return Scale(field, C._linear.lb, C._linear.ub, kinked=part._operator() is None)
+
+
+def _gap(
+    part: Bifunction, C: ConvexSet, space: Space, counted: list[Kernel], scale: Scale | None = None
+) -> Gap:
+    region = part._region(C, space, space._hilbert()._geometry(), None)
+    return Gap(part._section(space, counted), region, scale)
+
+
+def _member_maps(mappings: Sequence[Mapping], space: Space) -> list[Map]:
+    geometry = space._geometry()
+    return [member._map(geometry) for mapping in mappings for member in mapping._members()]
 
 
 def natural_judge(
@@ -45,28 +60,32 @@ def natural_judge(
 ) -> NaturalJudge:
     """The judge by projections. Without `testing` it only measures."""
     geometry = space._hilbert()._geometry()
-
-    def gap(part: Bifunction, scale: Scale | None = None) -> Gap:
-        return Gap(part._section(space, counted), part._region(C, space, geometry, None), scale)
-
-    def tested(part: Bifunction) -> Gap:
-        operator = part._operator()
-        plain = part if operator is None else Variational(operator)
-        return gap(plain, scale_of(part, C, space, counted))
-
-    own_geometry = geometry if space._p == 2 else space._geometry()
-    maps = [member._map(own_geometry) for mapping in mappings for member in mapping._members()]
+    maps = _member_maps(mappings, space)
     if not parts:
         counted.extend(maps)
-        distance = [gap(Variational(None))]
+        distance = [_gap(Variational(None), C, space, counted)]
         return NaturalJudge(geometry, distance, distance, maps)
-    tests = [tested(part) for part in parts] if testing else []
-    return NaturalJudge(geometry, [gap(part) for part in parts], tests, maps)
+    tests = [
+        _gap(part._plain(), C, space, counted, scale_of(part, C, space, counted))
+        for part in (parts if testing else [])
+    ]
+    return NaturalJudge(geometry, [_gap(part, C, space, counted) for part in parts], tests, maps)
 
 
-def kkt_judge(operator: Operator, linear: Linear, space: Space, counted: list[Kernel]) -> KKTJudge:
-    field = Variational(operator)._field(space, counted)
-    assert field is not None
+def natural_equation(
+    C: ConvexSet, space: Space, parts: Sequence[Bifunction], mappings: Sequence[Mapping], x: Array
+) -> Callable[[Array], Array]:
+    """The sum of the vectors in the residual, with steps that suit the slopes near x."""
+    gaps = [_gap(part._plain(), C, space, []) for part in parts or [Variational(None)]]
+    for gap, part in zip(gaps, parts, strict=False):
+        gap.divisor = scale_of(part, C, space, []).steepness(x) or 1.0
+    maps = _member_maps(mappings, space)
+    return lambda x: np.sum([gap(x) for gap in gaps] + [x - S(x) for S in maps], axis=0)
+
+
+def kkt_judge(operator: Operator, linear: Linear, counted: list[Kernel]) -> KKTJudge:
+    field = operator._map(linear.n)
+    counted.append(field)
     return KKTJudge(Scale(field, linear.lb, linear.ub), linear)
 
 

@@ -51,6 +51,11 @@ class Bifunction:
         """An operator with the same solutions, if one is known."""
         return None
 
+    def _plain(self) -> "Bifunction":
+        """That operator's bifunction if there is one: a projection is cheaper than a prox."""
+        operator = self._operator()
+        return self if operator is None else Variational(operator)
+
     def _lipschitz(self, space: Space) -> float | None:
         """L with c₁ = c₂ = L/2 in the space's Hilbert norm, if it is known."""
         return None

@@ -13,7 +13,7 @@ from eqcy.linalg._kernel import Kernel
 from eqcy.linalg._maps import AffineMap, Map
 from eqcy.linalg.arrays import AnyMatrix, Array, as_dense, as_matrix, as_offset
 from eqcy.linalg.spectra import (
-    densified,
+    dense_form,
     in_orthonormal_basis,
     is_dense_enough,
     is_semidefinite,
@@ -56,7 +56,7 @@ class _Split:
             return np.maximum(diagonal, 0), None
         if not is_dense_enough(self.S):
             return None
-        curvature, vectors = np.linalg.eigh(densified(in_orthonormal_basis(self.S, self.weights)))
+        curvature, vectors = np.linalg.eigh(dense_form(in_orthonormal_basis(self.S, self.weights)))
         basis = vectors.T if self.weights is None else vectors.T * self.weights**-0.5
         return np.maximum(curvature, 0), np.ascontiguousarray(basis)
 

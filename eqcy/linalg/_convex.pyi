@@ -6,6 +6,7 @@ from eqcy.linalg.arrays import AnyMatrix, Array
 
 class Convex(Kernel):
     precision: float
+    def tangent(self, y: Array) -> tuple[float, Array]: ...
 
 class Quadric(Convex):
     def __init__(self, S: AnyMatrix, center: Array, level: float) -> None: ...

@@ -16,6 +16,14 @@ cdef class Convex(Kernel):
     def __cinit__(self):
         self.precision = DBL_EPSILON
 
+    def tangent(self, y):
+        """The height and the slope of the minorant at y."""
+        cdef Kernel arrays = Kernel()
+        cdef double height = 0
+        cdef double* slope = arrays.vector(self.n)
+        self.minorant(arrays.hold(y, self.n), slope, &height)
+        return height, to_array(self.n, slope)
+
     cdef int value(self, const double* y, double* out) except -1 nogil:
         out[0] = 0
         return 0

@@ -129,10 +129,11 @@ cdef class CompiledMap(Map):
     cdef Callback function
     cdef void* data
     cdef double* argument
+    cdef Py_ssize_t outputs
 
-    def __init__(self, function, Py_ssize_t n, str name):
+    def __init__(self, function, Py_ssize_t n, str name, Py_ssize_t outputs):
         capsule = tuple.__getitem__(function, 0)
-        self.n, self.owner, self.name = n, function, name
+        self.n, self.owner, self.name, self.outputs = n, function, name, outputs
         self.function = <Callback>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
         self.data = PyCapsule_GetContext(capsule)
         self.argument = self.vector(n)
@@ -146,5 +147,5 @@ cdef class CompiledMap(Map):
         cdef int code = self.function(<int>self.n, self.argument, out, self.data)
         if code != 0:
             self.fail(code)
-        spread_nan(self.n, out)
+        spread_nan(self.outputs, out)
         return 0

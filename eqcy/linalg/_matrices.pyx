@@ -4,9 +4,11 @@ cimport numpy as cnp
 from libc.math cimport fabs
 from scipy.linalg.cython_blas cimport dgemv
 
-from eqcy.linalg.vectors cimport add, dot, norm
+from eqcy.linalg.vectors cimport absolute_dot, add, copy, dot, norm, spread_squares, zero
 
 import numpy as np
+
+from eqcy.linalg.rank_one import RankOneUpdate
 
 cnp.import_array()
 
@@ -45,10 +47,15 @@ cdef void add_transposed(
 
 cdef class Matrix(Kernel):
     def __init__(self, matrix):
+        self.source = matrix
         self.m, self.n = matrix.shape
-        if isinstance(matrix, np.ndarray):
+        self.norms = self.vector(self.m)
+        if cnp.PyArray_Check(matrix):
             self.entries = self.hold(matrix, self.m * self.n)
             return
+        if isinstance(matrix, RankOneUpdate):
+            self.left, self.right = self.hold(matrix.left, self.m), self.hold(matrix.right, self.n)
+            matrix = matrix.base
         self.entries = self.hold(matrix.data, matrix.data.size)
         self.pattern = starts, columns = (
             np.ascontiguousarray(matrix.indptr, np.intp),
@@ -68,36 +75,68 @@ cdef class Matrix(Kernel):
             for k in range(self.starts[i], self.starts[i + 1]):
                 total += self.entries[k] * x[self.columns[k]]
             out[i] = total
+        if self.left != NULL:
+            add(self.m, dot(self.n, self.right, x), self.left, out)
 
     cdef void add_transposed(self, const double* y, double* out, double* sizes) noexcept nogil:
         cdef Py_ssize_t i, k
-        cdef double term
+        cdef const double* row
         for i in range(self.m):
             if y[i] == 0:
                 continue
             if self.starts == NULL:
-                for k in range(self.n):
-                    term = self.entries[i * self.n + k] * y[i]
-                    out[k] += term
-                    sizes[k] += fabs(term)
-            else:
-                for k in range(self.starts[i], self.starts[i + 1]):
-                    term = self.entries[k] * y[i]
-                    out[self.columns[k]] += term
-                    sizes[self.columns[k]] += fabs(term)
+                row = self.entries + i * self.n
+                add(self.n, y[i], row, out)
+                for k in range(0 if sizes == NULL else self.n):
+                    sizes[k] += fabs(row[k] * y[i])
+                continue
+            for k in range(self.starts[i], self.starts[i + 1]):
+                out[self.columns[k]] += self.entries[k] * y[i]
+                if sizes != NULL:
+                    sizes[self.columns[k]] += fabs(self.entries[k] * y[i])
 
     cdef void magnitudes(self, const double* x, double* norms, double* sizes) noexcept nogil:
         cdef Py_ssize_t i, k, first, count
-        cdef double total
+        cdef double length = 0, size = 0
+        if self.left != NULL:
+            length, size = norm(self.n, self.right), absolute_dot(self.n, self.right, x)
         for i in range(self.m):
-            total = 0
             if self.starts == NULL:
                 first, count = i * self.n, self.n
-                for k in range(count):
-                    total += fabs(self.entries[first + k] * x[k])
+                sizes[i] = absolute_dot(count, self.entries + first, x)
             else:
                 first, count = self.starts[i], self.starts[i + 1] - self.starts[i]
+                sizes[i] = 0 if self.left == NULL else size * fabs(self.left[i])
                 for k in range(first, first + count):
-                    total += fabs(self.entries[k] * x[self.columns[k]])
-            norms[i] = norm(count, self.entries + first)
-            sizes[i] = total
+                    sizes[i] += fabs(self.entries[k] * x[self.columns[k]])
+            if not self.measured:
+                self.norms[i] = norm(count, self.entries + first)
+                self.norms[i] += 0 if self.left == NULL else length * fabs(self.left[i])
+        self.measured = True
+        copy(self.m, self.norms, norms)
+
+    cdef void row(self, Py_ssize_t i, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.starts == NULL:
+            copy(self.n, self.entries + i * self.n, out)
+            return
+        zero(self.n, out)
+        for k in range(self.starts[i], self.starts[i + 1]):
+            out[self.columns[k]] = self.entries[k]
+        if self.left != NULL:
+            add(self.n, self.left[i], self.right, out)
+
+    cdef void add_squares(
+        self, const double* down, const double* across, double* rows, double* columns
+    ) noexcept nogil:
+        # A term of rank one is left out: it would swamp the rest as n grows.
+        cdef Py_ssize_t i, k
+        cdef double square
+        for i in range(self.m):
+            if self.starts == NULL:
+                rows[i] += spread_squares(self.n, self.entries + i * self.n, across, down[i], columns)
+                continue
+            for k in range(self.starts[i], self.starts[i + 1]):
+                square = self.entries[k] * self.entries[k]
+                rows[i] += square * across[self.columns[k]]
+                columns[self.columns[k]] += square * down[i]

@@ -123,6 +123,23 @@ def returned_vector(value: Any, size: int, name: str) -> Array:
     return array.reshape(-1)
 
 
+def returned_matrix(value: Any, size: int, name: str) -> AnyMatrix:
+    """What the user's function `name` returned, as a square matrix; it may hold NaN."""
+    if value is None:
+        raise TypeError(f"{name} returned None: it must return a {size} by {size} matrix")
+    if sparse.issparse(value):
+        matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
+        matrix.sum_duplicates()
+    else:
+        matrix = _convert(value, f"the value of {name}")
+        matrix = matrix.reshape(1, 1) if matrix.size == 1 else matrix
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"{name} returned shape {matrix.shape}: it must return a {size} by {size} matrix"
+        )
+    return matrix
+
+
 def returned_number(value: Any, name: str) -> float:
     """What the user's function `name` returned, as a number; it may be NaN."""
     array = _convert(value, f"the value of {name}")

@@ -8,6 +8,7 @@ from scipy import LowLevelCallable
 
 from eqcy.linalg._maps import AffineMap, CompiledMap, Map, PythonMap
 from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_offset, returned_vector
+from eqcy.linalg.rank_one import RankOneUpdate
 
 VectorFunction: TypeAlias = Callable[[Array], Any] | LowLevelCallable
 
@@ -35,12 +36,17 @@ def require_vector_function(function: Any, name: str) -> None:
 
 def function_map(function: VectorFunction, n: int, name: str) -> Map:
     if isinstance(function, LowLevelCallable):
-        return CompiledMap(function, n, name)
+        return CompiledMap(function, n, name, n)
     return PythonMap(function, n, name)
 
 
 def is_matrix_free(matrix: Any) -> bool:
     return type(matrix) is not np.ndarray and hasattr(matrix, "matvec")
+
+
+def is_opaque(matrix: Any) -> bool:
+    """Whether only its products are known."""
+    return is_matrix_free(matrix) and not isinstance(matrix, RankOneUpdate)
 
 
 def affine_data(matrix: Any, offset: Any, offset_name: str) -> tuple[AnyMatrix, Array]:
@@ -53,7 +59,7 @@ def affine_data(matrix: Any, offset: Any, offset_name: str) -> tuple[AnyMatrix, 
 
 
 def affine_map(matrix: AnyMatrix, offset: Array) -> Map:
-    if is_matrix_free(matrix):
+    if is_opaque(matrix):
         n = offset.size
         return PythonMap(lambda x: returned_vector(matrix.matvec(x), n, "M") + offset, n, "M")
     return AffineMap(matrix, offset)

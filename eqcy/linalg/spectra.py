@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.rank_one import RankOneUpdate
 
 _DENSE_LIMIT = 1500
 
@@ -15,12 +16,33 @@ def is_dense_enough(matrix: AnyMatrix) -> bool:
     )
 
 
-def densified(matrix: AnyMatrix) -> Array:
+def dense_form(matrix: AnyMatrix) -> Array:
+    if isinstance(matrix, RankOneUpdate):
+        return matrix.base.toarray() + np.outer(matrix.left, matrix.right)
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def balance(matrix: AnyMatrix) -> Array:
+    """Units u in which diag(u) · matrix · diag(u) has rows and columns of norm about one."""
+    squares = matrix * matrix
+    squares = squares + squares.T
+    totals = squares @ np.ones(matrix.shape[0])
+    top = totals.max()
+    units = np.full(totals.size, top**-0.5 if top > 0 else 1.0)
+    real = totals > 1e-26 * top  # scaling up a row of rounding errors would make it count
+    for _ in range(8):
+        units[real] /= np.sqrt(units * (squares @ units))[real]
+    return np.sqrt(units)
 
 
 def scaled(left: Array | None, matrix: AnyMatrix, right: Array | None = None) -> AnyMatrix:
     """diag(left) · matrix · diag(right), dense or CSR like the matrix; None is the identity."""
+    if isinstance(matrix, RankOneUpdate):
+        return RankOneUpdate(
+            scaled(left, matrix.base, right),
+            matrix.left if left is None else left * matrix.left,
+            matrix.right if right is None else right * matrix.right,
+        )
     if isinstance(matrix, np.ndarray):
         matrix = matrix if left is None else left[:, None] * matrix
         return matrix if right is None else matrix * right
@@ -42,20 +64,34 @@ def spectral_norm(matrix: AnyMatrix) -> float:
         return 0.0
     unit = matrix / top
     if n <= _DENSE_LIMIT:
-        return top * float(np.sqrt(np.linalg.eigvalsh(densified(unit.T @ unit))[-1]))
+        return top * float(np.sqrt(np.linalg.eigvalsh(dense_form(unit.T @ unit))[-1]))
     from scipy.sparse.linalg import svds
 
     start = np.random.default_rng(0).standard_normal(n)
     return 1.01 * top * float(svds(unit, 1, tol=0.03, v0=start, return_singular_vectors=False)[0])
 
 
+def lowest_eigenpair(symmetric: AnyMatrix) -> tuple[float, Array]:
+    """For a large matrix, an estimate from above."""
+    if is_dense_enough(symmetric):
+        values, vectors = np.linalg.eigh(dense_form(symmetric))
+        return float(values[0]), vectors[:, 0]
+    from scipy.sparse.linalg import eigsh
+
+    start = np.random.default_rng(0).standard_normal(symmetric.shape[0])
+    shift = 2 * abs(symmetric).sum(axis=1).max() or 1.0  # makes the tolerance absolute
+    shifted = symmetric - shift * sparse.eye_array(start.size)
+    values, vectors = eigsh(shifted, 1, which="SA", v0=start, tol=1e-5)
+    return float(values[0] + shift), vectors[:, 0]
+
+
 def is_semidefinite(symmetric: AnyMatrix, slack: float) -> bool:
     """Whether no eigenvalue is below −slack."""
     n = symmetric.shape[0]
-    slack = max(slack, 1e-300)
+    slack = slack or 1e-300
     if is_dense_enough(symmetric):
         try:
-            np.linalg.cholesky(densified(symmetric) + slack * np.eye(n))
+            np.linalg.cholesky(dense_form(symmetric) + slack * np.eye(n))
         except np.linalg.LinAlgError:
             return False
         return True

@@ -17,23 +17,26 @@
 
 #define EQCY_SHORT 12
 
+#ifdef __GNUC__
+typedef double eqcy_lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#endif
+
 /* Separate partial sums let the compiler vectorise without reordering the arithmetic. */
 EQCY_CLONED static double eqcy_long_dot(Py_ssize_t n, const double *x, const double *y) {
     double low[4] = {0, 0, 0, 0}, high[4] = {0, 0, 0, 0}, rest = 0;
     Py_ssize_t i = 0;
 #ifdef __GNUC__
-    typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
-    lanes first = {0, 0, 0, 0}, second = {0, 0, 0, 0};
+    eqcy_lanes first = {0, 0, 0, 0}, second = {0, 0, 0, 0};
     for (; i + 8 <= n; i += 8) {
-        first += *(const lanes *)(x + i) * *(const lanes *)(y + i);
-        second += *(const lanes *)(x + i + 4) * *(const lanes *)(y + i + 4);
+        first += *(const eqcy_lanes *)(x + i) * *(const eqcy_lanes *)(y + i);
+        second += *(const eqcy_lanes *)(x + i + 4) * *(const eqcy_lanes *)(y + i + 4);
     }
     if (i + 4 <= n) {
-        first += *(const lanes *)(x + i) * *(const lanes *)(y + i);
+        first += *(const eqcy_lanes *)(x + i) * *(const eqcy_lanes *)(y + i);
         i += 4;
     }
-    *(lanes *)low = first;
-    *(lanes *)high = second;
+    *(eqcy_lanes *)low = first;
+    *(eqcy_lanes *)high = second;
 #endif
     for (; i < n; i++) rest += x[i] * y[i];
     return ((low[0] + high[0]) + (low[1] + high[1])) + ((low[2] + high[2]) + (low[3] + high[3]))
@@ -51,6 +54,26 @@ EQCY_CLONED static void eqcy_rotate(Py_ssize_t n, double c, double s, double *x,
         x[i] = c * first + s * second;
         y[i] = c * second - s * first;
     }
+}
+
+EQCY_CLONED static double eqcy_absolute_dot(Py_ssize_t n, const double *x, const double *y) {
+    double sums[4] = {0, 0, 0, 0};
+    Py_ssize_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++) sums[k] += fabs(x[i + k] * y[i + k]);
+    for (; i < n; i++) sums[0] += fabs(x[i] * y[i]);
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+EQCY_CLONED static double eqcy_spread_squares(
+    Py_ssize_t n, const double *a, const double *x, double weight, double *out) {
+    double sums[4] = {0, 0, 0, 0};
+    Py_ssize_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++) sums[k] += a[i + k] * a[i + k] * x[i + k];
+    for (; i < n; i++) sums[0] += a[i] * a[i] * x[i];
+    for (i = 0; i < n; i++) out[i] += weight * a[i] * a[i];
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 static inline double eqcy_dot(Py_ssize_t n, const double *x, const double *y) {

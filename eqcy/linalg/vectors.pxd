@@ -5,6 +5,12 @@ from libc.string cimport memmove, memset
 
 cdef extern from "vectors.h" nogil:
     double dot "eqcy_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
+    # Σ |x y|
+    double absolute_dot "eqcy_absolute_dot"(Py_ssize_t n, const double* x, const double* y) noexcept
+    # out += weight a², and return Σ a² x
+    double spread_squares "eqcy_spread_squares"(
+        Py_ssize_t n, const double* a, const double* x, double weight, double* out
+    ) noexcept
     # out = a x + b y
     void combine "eqcy_combine"(
         Py_ssize_t n, double a, const double* x, double b, const double* y, double* out
@@ -85,3 +91,11 @@ cdef inline double largest(Py_ssize_t n, const double* x) noexcept nogil:
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     # A NaN passes through.
     return low if value < low else high if value > high else value
+
+
+cdef inline double scatter(unsigned long long k) noexcept nogil:
+    # A fixed pseudo-random number with magnitude in [0.5, 1.5).
+    k = (k + 1) * 0x9E3779B97F4A7C15ULL
+    k = (k ^ (k >> 31)) * 0xBF58476D1CE4E5B9ULL
+    k ^= k >> 29
+    return (0.5 + (k >> 44) / 1048576.0) * (1 if k & 1024 else -1)

@@ -5,15 +5,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 
-from eqcy.linalg._maps import Map
+from eqcy.linalg._maps import CompiledMap, Map
 from eqcy.linalg.arrays import Array, as_vector
 from eqcy.linalg.functions import (
     VectorFunction,
     affine_data,
     affine_map,
     function_map,
+    is_opaque,
     require_vector_function,
 )
+from eqcy.linalg.spectra import scaled
+from eqcy.operators._jacobians import CompiledJacobian, Differences, Jacobian, PythonJacobian
 
 
 class Operator:
@@ -28,6 +31,18 @@ class Operator:
     def _map(self, n: int) -> Map:
         raise NotImplementedError
 
+    def _jacobian(self, field: Map, lb: Array, ub: Array, accurate: bool = False) -> Jacobian:
+        """The kernel for the Jacobian. Differences of `field` stand in if it is not at hand."""
+        return Differences(field, lb, ub, accurate)
+
+    def _has_jacobian(self) -> bool:
+        return False
+
+    def _weighted(self, weights: Array) -> "Operator":
+        """x -> weights · F(x)."""
+        field = self._map(weights.size)
+        return Function(lambda x: weights * field(x))
+
 
 class Affine(Operator):
     """F(x) = M x + q, for a dense or sparse matrix or a ``LinearOperator`` M."""
@@ -41,11 +56,25 @@ class Affine(Operator):
     def _map(self, n: int) -> Map:
         return affine_map(self.M, self.q)
 
+    def _jacobian(self, field: Map, lb: Array, ub: Array, accurate: bool = False) -> Jacobian:
+        if self._has_jacobian():
+            return Jacobian(self.M)
+        return super()._jacobian(field, lb, ub, accurate)
+
+    def _has_jacobian(self) -> bool:
+        return not is_opaque(self.M)
+
+    def _weighted(self, weights: Array) -> Operator:
+        if is_opaque(self.M):
+            return super()._weighted(weights)
+        return Affine(scaled(weights, self.M), weights * self.q)
+
 
 class Function(Operator):
     """F(x) from a Python callable or a ``scipy.LowLevelCallable``.
 
-    ``jac(x)`` returns the Jacobian, dense or sparse, with ∂Fᵢ/∂xⱼ in row i and column j.
+    ``jac(x)`` returns the Jacobian, dense or sparse, with ∂Fᵢ/∂xⱼ in row i and column j; a
+    compiled one writes it row by row into n² zeros.
     Without it, the Newton-type methods use finite differences.
     """
 
@@ -62,6 +91,23 @@ class Function(Operator):
         kernel = function_map(self.F, n, "the operator F")
         kernel.precision = self._precision or kernel.precision
         return kernel
+
+    def _jacobian(self, field: Map, lb: Array, ub: Array, accurate: bool = False) -> Jacobian:
+        if self.jac is None:
+            return super()._jacobian(field, lb, ub, accurate)
+        if isinstance(self.jac, LowLevelCallable):
+            return CompiledJacobian(CompiledMap(self.jac, field.n, "jac", field.n**2))
+        return PythonJacobian(self.jac, field.n)
+
+    def _has_jacobian(self) -> bool:
+        return self.jac is not None
+
+    def _weighted(self, weights: Array) -> Operator:
+        weighted = super()._weighted(weights)
+        if isinstance(weighted, Function) and self.jac is not None:
+            jacobian = self._jacobian(self._map(weights.size), weights, weights)
+            weighted.jac = lambda x: scaled(weights, jacobian.at(x, x))
+        return weighted
 
 
 def as_operator(candidate: Any, name: str) -> Operator:

@@ -28,6 +28,9 @@ from eqcy.solvers.hybrid.base import HybridSolver
 from eqcy.solvers.hybrid.extragradient import HybridExtragradient
 from eqcy.solvers.hybrid.linesearch import HybridLinesearch
 from eqcy.solvers.hybrid.single_step import HybridSingleStep
+from eqcy.solvers.newton.base import NewtonSolver
+from eqcy.solvers.newton.interior_point import InteriorPoint
+from eqcy.solvers.newton.semismooth import SemismoothNewton
 
 __all__ = [
     "AdaptiveExtragradient",
@@ -49,13 +52,16 @@ __all__ = [
     "HybridLinesearch",
     "HybridSingleStep",
     "HybridSolver",
+    "InteriorPoint",
     "Ishikawa",
     "IshikawaSubgradientExtragradient",
     "LinesearchExtragradient",
     "Mann",
+    "NewtonSolver",
     "Popov",
     "ProximalPoint",
     "RelaxedSubgradientExtragradient",
+    "SemismoothNewton",
     "Solver",
     "SubgradientExtragradient",
 ]

@@ -137,17 +137,19 @@ class Solver(abc.ABC):
         )  # fmt: skip
         if result.success:
             result.multipliers = multipliers_at(x, kit, driver, judge)
-        self._conclude(result, kit)
+        self._conclude(result, kit, method)
         result.nfev = sum([kernel.calls for kernel in kit.evaluators])
         result.nsub = sum([kernel.calls for kernel in kit.subproblems])
         result.time = time.perf_counter() - began
         return result
 
-    def _conclude(self, result: Result, kit: Assembly) -> None:  # noqa: B027
+    def _conclude(self, result: Result, kit: Assembly, method: Method) -> None:  # noqa: B027
         """Where a family adds what it can prove about the outcome."""
 
 
 def _alternative(problem: Problem) -> str:
+    if problem.space._p != 2 and problem.bifunction and problem.bifunction._prox:
+        return "AdaptiveExtragradient"
     if problem.space._p != 2 or len(problem._parts()) == 2:
         return "BanachExtragradient"
     if not problem._parts():

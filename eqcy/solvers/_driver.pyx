@@ -76,7 +76,7 @@ cdef class Driver(Kernel):
             if due:
                 next_test = self.nit + 1 + min(self.nit // 16, LONGEST_PAUSE)
             if due or self.watching or status != CONTINUE:
-                status = self.inspect(status, due and not self.method.provisional)
+                status = self.inspect(status, due)
             if status != CONTINUE:
                 return SOLVED if self.answer_is_near and status != STOPPED else status
 
@@ -101,13 +101,13 @@ cdef class Driver(Kernel):
         if not isfinite(largest(self.n, self.method.x)):
             self.judge.residual = NAN
             status = NOT_FINITE if status == CONTINUE else status
-        elif due or status != CONTINUE or self.watching or self.observer is not None:
+        else:
             self.judge.measure(self.method.x, self.method.duals)
             if self.judge.residual < self.residual or self.residual != self.residual:
                 self.keep()
             if self.nit == 0 and self.judge.empty:
                 self.empty, status = True, STALLED
-            elif due or status != CONTINUE:
+            elif (due and not self.method.provisional) or status != CONTINUE:
                 status = self.weigh(status)
         if self.width:
             self.record(elapsed)

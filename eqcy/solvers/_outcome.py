@@ -3,7 +3,6 @@
 from eqcy._residual._judge import Judge
 from eqcy._residual._kkt import KKTJudge
 from eqcy._residual.judges import kkt_judge, row_multipliers
-from eqcy.bifunctions._base import Variational
 from eqcy.linalg.arrays import Array
 from eqcy.problem import Problem
 from eqcy.qp.linear import Linear
@@ -57,12 +56,13 @@ def multipliers_at(x: Array, kit: Assembly, driver: Driver, judge: Judge) -> Mul
     if isinstance(judge, KKTJudge):
         duals = driver.row_multipliers()
         return split_multipliers(linear, *judge.multipliers(x, duals, kit.options.tol))
-    operator = problem.operator or problem._equivalent_operator()
-    field = Variational(operator)._field(problem.space, kit.evaluators)
-    if operator is None or field is None or not kit.C._polyhedral:
+    if not (kit.C._polyhedral and (problem.operator or problem._equivalent_operator())):
         return None
+    operator = problem._covector_operator()
+    field = operator._map(kit.n)
+    kit.evaluators.append(field)
     duals = row_multipliers(field, linear, x)
-    judge = kkt_judge(operator, linear, problem.space, kit.evaluators)
+    judge = kkt_judge(operator, linear, kit.evaluators)
     # A projection method stops within tol of the active constraints, not on them.
     near = max(1e-5, 10 * kit.options.tol)
     return split_multipliers(linear, *judge.multipliers(x, duals, near))

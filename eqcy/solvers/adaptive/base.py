@@ -4,7 +4,7 @@ import abc
 from typing import ClassVar
 
 from eqcy import bifunctions
-from eqcy.bifunctions._base import Bifunction, Variational
+from eqcy.bifunctions._base import Bifunction
 from eqcy.linalg.memory import require_memory
 from eqcy.linalg.scalars import as_count
 from eqcy.problem import Problem
@@ -63,8 +63,7 @@ class AdaptiveSolver(Solver):
         require_memory(6.0 * kit.n * min(memory, 3 * kit.n), f"memory = {memory}")
         moves = []
         for part in kit.problem._parts():
-            operator = part._operator()  # a projection is cheaper than a prox
-            plain = part if operator is None else Variational(operator)
+            plain = part._plain()
             rule = kit.checked_step(plain, self.step, self._share)
             rule.patience = 10 + memory if memory else 1
             moves.append(self._move(kit, plain, rule))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eqcy.linalg.spectra import densified, in_orthonormal_basis, is_dense_enough, scaled
+from eqcy.linalg.spectra import dense_form, in_orthonormal_basis, is_dense_enough, scaled
 from eqcy.operators._operators import Affine
 from eqcy.schedules import Schedule
 from eqcy.solvers._assembly import Assembly
@@ -47,7 +47,7 @@ def _cocoercivity(kit: Assembly) -> float | None:
     if not isinstance(operator, Affine) or not is_dense_enough(operator.M):
         return None
     try:
-        inverse = np.linalg.inv(densified(in_orthonormal_basis(scaled(weights, operator.M), weights)))
+        inverse = np.linalg.inv(dense_form(in_orthonormal_basis(scaled(weights, operator.M), weights)))
         spectrum = np.linalg.eigvalsh(inverse + inverse.T) / 2
     except np.linalg.LinAlgError:
         return None

@@ -1,0 +1,12 @@
+# The Jacobian of an operator. This base is a constant matrix.
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.linalg._matrices cimport Matrix
+
+
+cdef class Jacobian(Kernel):
+    cdef readonly Matrix matrix
+    cdef readonly bint constant
+
+    # Make `matrix` the Jacobian at x, where F is `values`. Differences take steps in proportion
+    # to `lengths`, and stay within the bounds. Returns whether every entry is finite.
+    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil

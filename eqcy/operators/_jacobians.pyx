@@ -1,0 +1,114 @@
+"""Jacobians from a matrix, from the user's function, or from finite differences."""
+
+from libc.math cimport isfinite
+
+from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg._maps cimport Map
+from eqcy.linalg.vectors cimport clip, copy, largest, zero
+
+import numpy as np
+
+from eqcy.linalg.arrays import returned_matrix
+from eqcy.linalg.memory import require_memory
+from eqcy.linalg.rank_one import RankOneUpdate
+
+
+cdef class Jacobian(Kernel):
+    def __init__(self, matrix):
+        self.matrix, self.constant = Matrix(matrix), True
+        self.n = self.matrix.n
+
+    def at(self, x, values):
+        """The matrix at x, where F is `values`."""
+        cdef Kernel arrays = Kernel()
+        lengths = np.maximum(np.abs(x), np.clip(np.abs(x).max(), 1e-2, 1))
+        self.update(arrays.hold(x, self.n), arrays.hold(values, self.n), arrays.hold(lengths, self.n))
+        return self.matrix.source
+
+    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+        return True
+
+
+cdef Matrix blank(Py_ssize_t n):
+    require_memory(<double>n * n, "a dense Jacobian")
+    return Matrix(np.zeros((n, n)))
+
+
+cdef class PythonJacobian(Jacobian):
+    cdef object function
+
+    def __init__(self, function, Py_ssize_t n):
+        self.n, self.function = n, function
+
+    cdef int call(self, const double* x) except -1 with gil:
+        value = self.function(to_array(self.n, x))
+        if not isinstance(value, RankOneUpdate):
+            value = returned_matrix(value, self.n, "jac")
+        self.matrix = Matrix(value)
+        cdef Py_ssize_t* starts = self.matrix.starts
+        return isfinite(
+            largest(self.n * self.n if starts == NULL else starts[self.n], self.matrix.entries)
+        )
+
+    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+        return self.call(x)
+
+
+cdef class CompiledJacobian(Jacobian):
+    cdef Map function
+
+    def __init__(self, Map function not None):
+        self.n, self.function, self.matrix = function.n, function, blank(function.n)
+
+    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+        zero(self.n * self.n, self.matrix.entries)
+        self.function.apply(x, self.matrix.entries)
+        return isfinite(self.matrix.entries[0])
+
+
+cdef class Differences(Jacobian):
+    """Forward differences or, if `accurate`, a three-point formula."""
+
+    cdef Map field
+    cdef bint accurate
+    cdef double* lb
+    cdef double* ub
+    cdef double* probe
+    cdef double* near
+    cdef double* far
+
+    def __init__(self, Map field not None, lb, ub, bint accurate):
+        cdef Py_ssize_t n = field.n
+        self.n, self.field, self.accurate, self.matrix = n, field, accurate, blank(n)
+        self.lb, self.ub = self.hold(lb, n), self.hold(ub, n)
+        self.probe, self.near, self.far = self.vector(n), self.vector(n), self.vector(n)
+
+    cdef double shift(self, Py_ssize_t j, double width, double* out) except? -1 nogil:
+        # F with x_j moved by about `width`. Returns the move, or 0 if it gave nothing.
+        cdef double middle = self.probe[j]
+        cdef double moved = clip(middle + width, self.lb[j], self.ub[j])
+        self.probe[j] = moved
+        if moved != middle:
+            self.field.apply(self.probe, out)
+        self.probe[j] = middle
+        return moved - middle if isfinite(out[0]) else 0
+
+    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double share = self.field.precision ** (1 / 3.0 if self.accurate else 0.5)
+        cdef double width, near, far, slope
+        copy(n, x, self.probe)
+        for j in range(n):
+            self.poll()
+            width = share * lengths[j] * (1 if self.ub[j] - x[j] >= x[j] - self.lb[j] else -1)
+            near, far = self.shift(j, width, self.near), 0
+            if near == 0:
+                near = self.shift(j, -width, self.near)
+            elif self.accurate:
+                far = self.shift(j, 0.5 * near, self.far)
+            for i in range(n):
+                slope = (self.near[i] - values[i]) / near if near != 0 else 0
+                if far != 0 and far != near:
+                    slope += ((self.far[i] - values[i]) / far - slope) * near / (near - far)
+                self.matrix.entries[i * n + j] = slope
+        return isfinite(largest(n * n, self.matrix.entries))

@@ -1,0 +1,1 @@
+"""Newton-type methods for an operator on a polyhedron."""

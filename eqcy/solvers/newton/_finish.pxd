@@ -1,0 +1,27 @@
+# The exact finish: guess which unknowns rest on a bound, solve for the others, and correct the
+# guess by the signs. For a nonlinear F it solves the linearized problem.
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.solvers.newton._system cimport System
+
+
+cdef enum:
+    AT_LOWER = -1
+    FREE = 0
+    AT_UPPER = 1
+
+
+cdef class Finish(Kernel):
+    cdef System system
+    cdef signed char* sides  # the guess
+    cdef signed char* factored  # the guess that the system's factors belong to
+    cdef Py_ssize_t stamp  # the system's, when they were made
+    cdef double* z  # the answer
+    cdef double* G  # the linear model there
+    cdef double* work
+
+    cdef void guess(self, const double* z, const double* G) noexcept nogil
+    # Try up to `rounds` guesses from z. G may be NULL if F is affine. Returns the answer's error.
+    cdef double attempt(self, const double* z, const double* G, int rounds) except -1 nogil
+    cdef int model(self, const double* z, const double* G) except -1 nogil
+    cdef int settle(self, const double* z, const double* G) except -1 nogil
+    cdef Py_ssize_t correct(self) noexcept nogil

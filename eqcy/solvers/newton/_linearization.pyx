@@ -1,0 +1,169 @@
+"""Dense KKT matrices, and the bridge to sparse ones."""
+
+from libc.math cimport INFINITY, sqrt
+
+from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg._lu cimport DenseLU
+from eqcy.linalg._maps cimport read_vector
+from eqcy.linalg._matrices cimport add_transposed, matvec
+from eqcy.linalg.vectors cimport add, scale, zero
+
+from eqcy.linalg.memory import require_memory
+
+cdef double SHIFT = 1e-13
+cdef double SAFE_PIVOT = 1e-6  # eliminating a row with a smaller D would swamp J
+
+
+cdef class Linearization(Kernel):
+    cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil:
+        return 0
+
+    cdef int multiply(self, const double* z, double* out) except -1 nogil:
+        return 0
+
+    cdef int factor(self, const double* D) except -1 nogil:
+        return False
+
+    cdef int solve(self, double* r) except -1 nogil:
+        return 0
+
+
+cdef class Dense(Linearization):
+    """The LU holds the moving variables and the tight rows; the slack rows are eliminated."""
+
+    cdef Matrix rows
+    cdef DenseLU lu
+    cdef double* J
+    cdef double* A
+    cdef Py_ssize_t* moving
+    cdef Py_ssize_t* tight
+    cdef Py_ssize_t* slack
+    cdef Py_ssize_t width, tight_count, slack_count
+    cdef double* B  # the slack rows on the moving variables, times `roots`
+    cdef double* roots  # D^(−½)
+    cdef double* packed
+    cdef double* spare
+
+    def __init__(self, Matrix A not None):
+        cdef Py_ssize_t n = A.n, m = A.m
+        if n * (n + m) > 1_000_000:
+            require_memory(2.0 * n * (n + m), "the dense Newton matrix")
+        self.n, self.m, self.size, self.rows, self.lu = n, m, n + m, A, DenseLU()
+        self.J = self.vector(n * (n + 2 * m) + 3 * (n + m))
+        self.A, self.B = self.J + n * n, self.J + n * (n + m)
+        self.roots = self.B + n * m
+        self.packed, self.spare = self.roots + self.size, self.roots + 2 * self.size
+        self.moving = <Py_ssize_t*>self.allocate((n + 2 * m) * sizeof(Py_ssize_t))
+        self.tight, self.slack = self.moving + n, self.moving + n + m
+        self.lu.reserve(n + min(m, n // 2))
+
+    cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double* row
+        for i in range(self.size):
+            row = self.J + i * n
+            if i < n:
+                J.row(i, row)
+            else:
+                self.rows.row(i - n, row)
+            for j in range(n):
+                row[j] *= weights[i] * scales[j]
+        return 0
+
+    cdef int multiply(self, const double* z, double* out) except -1 nogil:
+        matvec(self.size, self.n, self.J, z, out)
+        add_transposed(self.m, self.n, 1, self.A, z + self.n, out)
+        scale(self.m, -1, out + self.n, out + self.n)
+        return 0
+
+    cdef inline void gather(self, const double* row, double factor, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        if self.width == self.n:
+            scale(self.n, factor, row, out)
+        else:
+            for k in range(self.width):
+                out[k] = factor * row[self.moving[k]]
+
+    cdef void partition(self, const double* D) noexcept nogil:
+        cdef Py_ssize_t i
+        self.width = self.tight_count = self.slack_count = 0
+        for i in range(self.n):
+            if D[i] < INFINITY:
+                self.moving[self.width] = i
+                self.width += 1
+        for i in range(self.m):
+            if D[self.n + i] < SAFE_PIVOT and self.tight_count < 2 * self.n + 100:
+                self.tight[self.tight_count] = i
+                self.tight_count += 1
+            elif D[self.n + i] < INFINITY:
+                self.slack[self.slack_count] = i
+                self.roots[self.slack_count] = 1 / sqrt(D[self.n + i] + 1e3 * SHIFT)
+                self.slack_count += 1
+
+    cdef int factor(self, const double* D) except -1 nogil:
+        self.partition(D)
+        cdef Py_ssize_t k, t, n = self.n, width = self.width
+        self.lu.reserve(width + self.tight_count)
+        cdef Py_ssize_t stride = self.lu.stride
+        cdef double* K = self.lu.entries
+        cdef double* row
+        for k in range(width):
+            self.gather(self.J + self.moving[k] * n, 1, K + k * stride)
+            K[k * stride + k] += D[self.moving[k]] + SHIFT
+        for t in range(self.tight_count):
+            row = K + (width + t) * stride
+            self.gather(self.A + self.tight[t] * n, -1, row)
+            zero(self.tight_count, row + width)
+            row[width + t] = D[n + self.tight[t]] + SHIFT
+            for k in range(width):
+                K[k * stride + width + t] = -row[k]
+        for t in range(self.slack_count):
+            self.gather(self.A + self.slack[t] * n, self.roots[t], self.B + t * width)
+        self.lu.add_gram(width, self.slack_count, self.B, width)
+        return self.lu.factor()
+
+    cdef int solve(self, double* r) except -1 nogil:
+        cdef Py_ssize_t k, t, n = self.n, width = self.width, count = self.slack_count
+        self.gather(r, 1, self.packed)
+        for t in range(self.tight_count):
+            self.packed[width + t] = r[n + self.tight[t]]
+        for t in range(count):
+            self.spare[t] = self.roots[t] * r[n + self.slack[t]]
+        add_transposed(count, width, -1, self.B, self.spare, self.packed)
+        self.lu.solve(self.packed)
+        matvec(count, width, self.B, self.packed, r)
+        add(count, 1, r, self.spare)
+        zero(self.size, r)
+        for k in range(width):
+            r[self.moving[k]] = self.packed[k]
+        for t in range(self.tight_count):
+            r[n + self.tight[t]] = self.packed[width + t]
+        for t in range(count):
+            r[n + self.slack[t]] = self.roots[t] * self.spare[t]
+        return 0
+
+
+cdef class Interpreted(Linearization):
+    """Hands each call to a Python object with the same four methods."""
+
+    cdef object inner
+
+    def __init__(self, Matrix A not None, inner):
+        self.n, self.m, self.size, self.inner = A.n, A.m, A.n + A.m, inner
+
+    cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil:
+        with gil:
+            self.inner.load(J.source, to_array(self.size, weights), to_array(self.size, scales))
+        return 0
+
+    cdef int multiply(self, const double* z, double* out) except -1 nogil:
+        with gil:
+            return read_vector(self.inner.multiply(to_array(self.size, z)), self.size, out, "K")
+
+    cdef int factor(self, const double* D) except -1 nogil:
+        with gil:
+            return bool(self.inner.factor(to_array(self.size, D)))
+
+    cdef int solve(self, double* r) except -1 nogil:
+        with gil:
+            return read_vector(self.inner.solve(to_array(self.size, r)), self.size, r, "K")

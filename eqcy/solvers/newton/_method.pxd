@@ -1,0 +1,24 @@
+# What the Newton-type methods share. They work on the system's z and offer points to the driver.
+from eqcy.solvers._method cimport Method
+from eqcy.solvers.newton._finish cimport Finish
+from eqcy.solvers.newton._system cimport System
+
+
+cdef class NewtonMethod(Method):
+    cdef readonly System system
+    cdef Finish finish
+    cdef Py_ssize_t size
+    cdef double tol
+    cdef double* z
+    cdef double* G
+    cdef double* D
+    cdef double* direction
+    cdef double* trial
+    cdef double* trial_G
+    cdef double offered  # the error of the last offer
+    cdef bint exhausted
+
+    # Calibrate the system at x, or further inside the bounds if F is not finite there; set z, G.
+    cdef int enter(self) except -1 nogil
+    cdef void offer(self, const double* z, double error) noexcept nogil
+    cdef int advance(self) except -1 nogil  # one iteration

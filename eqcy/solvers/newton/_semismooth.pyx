@@ -1,0 +1,203 @@
+"""Newton's method on the Fischer-Burmeister equations, with proximal escapes and restarts."""
+
+from libc.math cimport INFINITY, fmax, fmin, hypot, isfinite, pow, sqrt
+
+from eqcy.linalg.vectors cimport clip, combine, copy, fill, largest, scatter, zero
+from eqcy.solvers._method cimport CONTINUE, STALLED
+from eqcy.solvers.newton._method cimport NewtonMethod
+
+cdef enum:
+    MEMORY = 5  # merits that a step is compared with
+
+cdef int PATIENCE = 12  # iterations without progress before a pull is added
+cdef int RESTART_AFTER = 80
+
+
+cdef inline double fischer(double a, double b, double* by_a, double* by_b) noexcept nogil:
+    # a + b − √(a² + b²), which is zero when min(a, b) is, and its derivatives.
+    if a == INFINITY:
+        by_a[0], by_b[0] = 0, 1
+        return b
+    cdef double root = hypot(a, b)
+    if root == 0:
+        by_a[0] = by_b[0] = 0.3
+        return 0
+    by_a[0] = (b / root) * (b / (root + a)) if a > 0 else 1 - a / root
+    by_b[0] = (a / root) * (a / (root + b)) if b > 0 else 1 - b / root
+    return 2 * a * (b / (a + b + root)) if a + b > 0 else a + b - root
+
+
+cdef class SemismoothSteps(NewtonMethod):
+    """Solves G(z) + pull·(z − center) = 0 in the complementarity sense; the pull is mostly 0."""
+
+    cdef double* center
+    cdef double* origin
+    cdef double[MEMORY] merits
+    cdef double pull
+    cdef double centered  # the merit when `center` was set
+    cdef double best
+    cdef double trapped  # the merit at which the pull began
+    cdef Py_ssize_t count, restarts, most_restarts
+    cdef int idle, since_centered, pause, backoff
+    cdef bint linearized
+
+    def __init__(self, x0, system, tol, Py_ssize_t restarts):
+        super().__init__(x0, system, tol)
+        self.center, self.origin = self.vector(self.size), self.vector(self.size)
+        self.most_restarts = restarts
+
+    cdef int start(self) except -1 nogil:
+        self.restarts = 0
+        cdef int status = self.begin()
+        copy(self.n, self.x, self.origin)
+        return status
+
+    cdef int begin(self) except -1 nogil:
+        cdef int status = self.enter()
+        self.best, self.linearized = INFINITY, True
+        self.idle = self.pause = self.backoff = 0
+        self.recenter(0)
+        return status
+
+    cdef void recenter(self, double pull) noexcept nogil:
+        copy(self.size, self.z, self.center)
+        self.pull, self.since_centered = pull, 0
+        self.centered = self.merit(self.z, self.G, 0, False)
+        fill(MEMORY, self.centered, self.merits)
+
+    cdef double merit(self, const double* z, const double* G, double pull, bint aim) noexcept nogil:
+        # ‖Φ‖; with `aim`, also the diagonal and the right side of Newton's equation.
+        cdef Py_ssize_t i
+        cdef double total = 0, value, by_low = 0, by_inner = 0, by_high = 0, by_G = 0, by_z
+        for i in range(self.size):
+            value = G[i] + pull * (z[i] - self.center[i])
+            value = -fischer(self.system.upper[i] - z[i], -value, &by_high, &by_G)
+            value = fischer(z[i] - self.system.lower[i], value, &by_low, &by_inner)
+            if self.system.lower[i] == self.system.upper[i]:
+                value = by_G = 0
+            total += value * value
+            if aim:
+                by_z, by_G = by_low + by_inner * by_high, by_inner * by_G
+                if value != 0:
+                    by_G = fmax(by_G, 1e-20)
+                self.D[i] = by_z / by_G + pull if by_G > 0 else INFINITY
+                self.direction[i] = -value / by_G if by_G > 0 else 0
+        return sqrt(total) if total == total else INFINITY
+
+    cdef void accept(self, double merit) noexcept nogil:
+        copy(self.size, self.trial, self.z)
+        copy(self.size, self.trial_G, self.G)
+        self.count += 1
+        self.merits[self.count % MEMORY], self.linearized = merit, False
+
+    cdef int jump(self, double merit) except -1 nogil:
+        # Go to the solution of the linearized problem, if that halves the merit. It lands on
+        # the bounds exactly, and near a solution it converges quadratically.
+        self.pause -= 1
+        if self.pause > 0 and self.offered > 1e-4:
+            return False
+        self.finish.guess(self.z, self.G)
+        if self.finish.attempt(self.z, self.G, 6 if self.size <= 300 else 1) < INFINITY:
+            copy(self.size, self.finish.z, self.trial)
+            self.system.evaluate(self.trial, self.trial_G)
+            if self.merit(self.trial, self.trial_G, 0, False) <= 0.5 * merit:
+                self.accept(self.merit(self.trial, self.trial_G, 0, False))
+                self.step_size, self.backoff = 1, 0
+                return True
+        self.backoff += 1
+        self.pause = self.backoff
+        return False
+
+    cdef void shy_of_bounds(self) noexcept nogil:
+        # F may be undefined on the bounds themselves.
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.trial[i] = clip(
+                self.trial[i],
+                self.z[i] - 0.9 * (self.z[i] - self.system.lower[i]),
+                self.z[i] + 0.9 * (self.system.upper[i] - self.z[i]),
+            )
+
+    cdef int search(self) except -1 nogil:
+        # A damped Newton step, judged against the last few merits.
+        cdef double merit = self.merit(self.z, self.G, self.pull, True), reached, length = 1
+        cdef double reference = fmin(largest(MEMORY, self.merits), 5 * merit)
+        if not self.system.factor(self.D):
+            return False
+        self.system.K.solve(self.direction)
+        cdef double size = largest(self.size, self.direction)
+        cdef double longest = 1e5 * (largest(self.size, self.z) + merit)
+        if not size <= longest:  # a singular matrix
+            return False
+        while length > (1e-2 if self.pull else 1e-6):
+            combine(self.size, 1, self.z, length, self.direction, self.trial)
+            self.system.evaluate(self.trial, self.trial_G)
+            if not isfinite(self.trial_G[0]):
+                self.shy_of_bounds()
+                self.system.evaluate(self.trial, self.trial_G)
+            reached = self.merit(self.trial, self.trial_G, self.pull, False)
+            if reached <= reference - 1e-2 * length * merit:
+                self.accept(reached)
+                self.step_size = length
+                return True
+            length *= 0.5
+        return False
+
+    cdef int restart(self) except -1 nogil:
+        # Start again at a scattered point, at a distance that varies from try to try.
+        cdef Py_ssize_t i
+        cdef double size, jitter
+        while self.restarts < self.most_restarts:
+            self.restarts += 1
+            size = fmax(1e6 * self.system.floor, 1e-100) * pow(10, (self.restarts + 1) % 4 - 1)
+            for i in range(self.n):
+                jitter = scatter(self.restarts * self.n + i)
+                jitter = (jitter - 0.5 if jitter > 0 else jitter + 0.5) * size * self.system.scales[i]
+                self.x[i] = self.origin[i] + jitter
+                if not self.system.lb[i] <= self.x[i] <= self.system.ub[i] and self.restarts % 2:
+                    self.x[i] -= 2 * jitter
+            zero(self.system.m, self.duals)
+            size = self.system.floor
+            if self.begin() == CONTINUE:
+                self.system.floor = size
+                return CONTINUE
+            copy(self.n, self.origin, self.x)
+        self.reason = "no restart led to a solution; there may be none, or try another x0"
+        return STALLED
+
+    cdef void steer(self, bint moved) noexcept nogil:
+        # Strengthen the pull while its problem is too hard, and relax it as that is solved.
+        cdef double merit = self.merit(self.z, self.G, 0, False)
+        self.idle += 1
+        self.since_centered += 1
+        if merit < 0.9 * self.best:
+            self.best, self.idle = merit, 0
+        if self.pull == 0:
+            if not moved or self.idle % PATIENCE == PATIENCE - 1:
+                self.trapped = fmin(self.best, merit)
+                self.recenter(clip(merit / fmax(largest(self.size, self.z), merit), 1e-6, 0.1))
+        elif not moved or self.since_centered > 8:
+            self.pull *= 5
+            self.since_centered = 0
+            fill(MEMORY, self.merit(self.z, self.G, self.pull, False), self.merits)
+        elif merit < 0.1 * self.trapped:
+            self.recenter(0)
+        elif self.merit(self.z, self.G, self.pull, False) <= 0.2 * self.centered:
+            self.recenter(self.pull * (0.3 if self.since_centered <= 2 else 0.8))
+
+    cdef int advance(self) except -1 nogil:
+        cdef bint moved = self.linearized or self.system.linearize(self.z)
+        if not moved:
+            return self.restart()
+        self.linearized = True
+        self.system.evaluate(self.z, self.G)
+        cdef double merit = self.merit(self.z, self.G, 0, False)
+        moved = (self.pull == 0 and self.jump(merit)) or self.search()
+        cdef double error = self.system.error(self.z, self.G)
+        self.offer(self.z, error)
+        self.steer(moved)
+        if self.idle > RESTART_AFTER or self.pull > 1e12:
+            return self.restart()
+        if error < 1e-14 and self.idle > 2:
+            return STALLED
+        return CONTINUE

@@ -1,0 +1,34 @@
+"""The proof that an affine problem has no solution."""
+
+import numpy as np
+
+from eqcy.linalg.arrays import Array
+from eqcy.linalg.spectra import scaled
+from eqcy.operators._operators import Affine, Operator
+from eqcy.qp.feasibility import is_infeasible
+from eqcy.qp.linear import Linear
+from eqcy.solvers.newton._sparse import kkt_matrix
+
+_SECONDS = 20.0
+
+
+def is_unsolvable(operator: Operator, linear: Linear, weights: Array, scales: Array) -> bool:
+    """Whether the linear part of the KKT conditions is infeasible.
+
+    Every solution satisfies it, and a monotone problem has a solution if it is feasible.
+    `weights` and `scales` are those of the `System`.
+    """
+    if not (isinstance(operator, Affine) and operator._has_jacobian()):
+        return False
+    K = kkt_matrix(operator.M, linear.A)
+    border = K.shape[0] - weights.size
+    weights, scales = (np.pad(v, (0, border), constant_values=1) for v in (weights, scales))
+    limited = np.isfinite(linear.hi)
+    free = np.full(border, np.inf)
+    lower = np.concatenate([linear.lb, np.where(linear.lo == linear.hi, -np.inf, 0), -free])
+    upper = np.concatenate([linear.ub, np.where(limited, np.inf, 0), free])
+    offset = weights * np.pad(np.append(operator.q, np.where(limited, linear.hi, 0)), (0, border))
+    lo = np.where(upper == np.inf, -offset, -np.inf)
+    hi = np.where(lower == -np.inf, -offset, np.inf)
+    conditions = Linear(scaled(weights, K, scales), lo, hi, lower / scales, upper / scales)
+    return is_infeasible(conditions, _SECONDS)

@@ -1,0 +1,48 @@
+# The KKT conditions of an operator on a polyhedron, as one complementarity problem on a box:
+#
+#     z = (x, y),   G(z) = (F(x) + Aᵀ y, b − A x),   z = clip(z − G(z), lower, upper).
+#
+# The methods see z/scales and weights·G. Both are powers of two, so bounds stay exact.
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.linalg._maps cimport Map
+from eqcy.linalg._matrices cimport Matrix
+from eqcy.operators._jacobians cimport Jacobian
+from eqcy.solvers.newton._linearization cimport Linearization
+
+
+cdef class System(Kernel):
+    cdef Py_ssize_t m
+    cdef Py_ssize_t size  # n + m
+    cdef readonly bint affine
+    cdef Map field
+    cdef Jacobian jacobian
+    cdef Matrix A
+    cdef Linearization K
+    cdef Py_ssize_t stamp  # raised whenever K or its factors change
+    cdef double* lo
+    cdef double* hi
+    cdef double* lb
+    cdef double* ub
+    cdef double* lower
+    cdef double* upper
+    cdef double* scales
+    cdef double* weights
+    cdef double floor  # the size below which z counts as zero
+    cdef double* point  # where F was last evaluated, then the multipliers
+    cdef double* force  # F there
+    cdef double* work
+    cdef double* spare
+
+    # Choose the scaling at x and linearize there. Returns whether F and J are finite.
+    cdef int calibrate(self, const double* x) except -1 nogil
+    cdef void equilibrate(self) noexcept nogil
+    cdef int choose_linearization(self) except -1 with gil
+    cdef void read_bounds(self) noexcept nogil
+    cdef void enter(self, const double* x, const double* y, double* z) noexcept nogil
+    cdef void leave(self, const double* z, double* x, double* y) noexcept nogil
+    # Beyond the bounds of x, G continues along K, so F is never evaluated there.
+    cdef int evaluate(self, const double* z, double* G) except -1 nogil
+    cdef int linearize(self, const double* z) except -1 nogil  # returns whether K is finite
+    cdef int factor(self, const double* D) except -1 nogil
+    cdef double residual(self, const double* z, const double* G) noexcept nogil
+    cdef double error(self, const double* z, const double* G) noexcept nogil  # relative to z

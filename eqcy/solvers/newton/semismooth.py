@@ -1,0 +1,33 @@
+"""The semismooth Newton method."""
+
+from eqcy.linalg.scalars import as_count
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._method import Method
+from eqcy.solvers.newton._semismooth import SemismoothSteps
+from eqcy.solvers.newton.base import NewtonSolver
+
+
+class SemismoothNewton(NewtonSolver):
+    """Damped Newton steps on the KKT conditions, written as equations::
+
+        a + b − √(a² + b²) = 0   for each slack a and its multiplier b
+
+    It converges quadratically near a regular solution, monotone or not, so it gains from a
+    good x₀. Where the steps stall, it adds a pull λ(x − x̄) towards the current point, which
+    follows the flow of −F out of the trap; if that fails too, it starts again elsewhere.
+
+    Parameters
+    ----------
+    restarts : int
+        How many other starts to try. They are the same on every run.
+
+    References
+    ----------
+    Fischer (1992); De Luca, Facchinei and Kanzow (1996); Billups and Ferris (1997).
+    """
+
+    def __init__(self, restarts: int = 20) -> None:
+        self.restarts = as_count(restarts, "restarts")
+
+    def _method(self, kit: Assembly) -> Method:
+        return SemismoothSteps(kit.x0, self._system(kit), kit.options.tol, self.restarts)

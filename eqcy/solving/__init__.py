@@ -1,0 +1,1 @@
+"""Choosing and repeating a method."""

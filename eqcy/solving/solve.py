@@ -1,0 +1,64 @@
+"""The one call that needs no parameters."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from eqcy.linalg.arrays import Array
+from eqcy.linalg.scalars import as_flag
+from eqcy.problem import Problem, require_problem
+from eqcy.result import Result
+from eqcy.solvers._base import Solver
+from eqcy.solvers._options import parse_options
+from eqcy.solving.auto import solve_automatically
+from eqcy.solving.campaign import Campaign
+from eqcy.solving.names import as_solver
+from eqcy.solving.nearest import nearest_by, nearest_solution
+
+
+def solve(
+    problem: Problem,
+    x0: ArrayLike | None = None,
+    *,
+    method: str | Solver = "auto",
+    nearest: bool = False,
+    **options: Any,
+) -> Result:
+    """Solve a problem, choosing the method from its structure.
+
+    Parameters
+    ----------
+    problem : Problem
+    x0 : array, optional
+        The start; 0 by default. It may lie outside the feasible set.
+    method : str or Solver
+        ``"auto"``, a solver from `eqcy.solvers`, or its name in any case, with or without
+        hyphens. ``"auto"`` moves on to another method when one stalls, and ``result.method``
+        lists those that ran.
+    nearest : bool
+        Find the solution nearest ``x0`` in the problem's space. ``result.nearest`` says whether
+        that was established.
+    **options
+        ``tol``, ``max_iter``, ``time_limit``, ``stop``, ``callback``, ``history``, ``verbose``
+        and ``progress``: see `Solver.solve`. The limits cover all the methods together.
+
+    Examples
+    --------
+    >>> from eqcy import operators, sets
+    >>> F = operators.Affine([[2, 1], [-1, 2]], [-4, 3])
+    >>> solve(Problem(sets.Box(0, 10), operator=F)).x
+    array([2., 0.])
+    """
+    solver, settings = as_solver(method), parse_options(options)
+    start = require_problem(problem)._start(x0)
+    nearest = nearest is not False and as_flag(nearest, "nearest")
+
+    def run(posed: Problem, x: Array) -> Result:
+        if solver is not None:
+            return nearest_by(solver, posed, x, settings) if nearest else solver._run(posed, x, settings)
+        campaign = Campaign(posed, settings)
+        if nearest:
+            return campaign.report(nearest_solution(campaign, x))
+        return campaign.report(solve_automatically(campaign, posed, x))
+
+    return problem._solved_by(run, start)

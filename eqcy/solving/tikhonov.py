@@ -1,0 +1,123 @@
+"""Tikhonov's path: the solutions of F + ε(J x − J x₀) tend to the nearest one as ε falls.
+
+A mapping S joins as the term J x − J S x, which vanishes exactly at its fixed points and
+points away from them elsewhere. The limit is found by extrapolation to ε = 0.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from eqcy._residual.judges import scale_of
+from eqcy.bifunctions._shifted import Shifted
+from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.functions import is_matrix_free
+from eqcy.linalg.rank_one import RankOneUpdate
+from eqcy.operators._operators import Affine, Function, Operator
+from eqcy.problem import Problem
+from eqcy.solving.auto import solve_automatically
+from eqcy.solving.campaign import Campaign
+
+_RATIO = 0.2
+_FIRST, _STEPS = 0.1, 15  # ε falls from 0.1 to 2e-11 of the slope of F
+_ORDER = 4
+_INNER = {"tol": 1e-12, "stop": "residual"}
+_SETTLED = 1e-9
+_POLISH = 1e-6
+
+
+def _plus_identity(matrix: AnyMatrix, shift: float) -> AnyMatrix:
+    if isinstance(matrix, RankOneUpdate):
+        return RankOneUpdate(_plus_identity(matrix.base, shift), matrix.left, matrix.right)
+    return matrix + shift * (sparse.eye_array if sparse.issparse(matrix) else np.eye)(matrix.shape[0])
+
+
+class _Regularizer:
+    def __init__(self, problem: Problem, x0: Array) -> None:
+        self.problem, self.n = problem, problem.n
+        C, space, parts = problem.feasible_set, problem.space, problem._parts()
+        inside = np.clip(x0, C._linear.lb, C._linear.ub)
+        slopes = [scale_of(part, C, space, []).steepness(inside) for part in parts]
+        self.slope = max([slope for slope in slopes if 0 < slope < np.inf], default=1.0)
+        self.operators = [F for part in parts if (F := part._operator()) is not None]
+        self.general = next((part for part in parts if part._operator() is None), None)
+        self.geometry = space._geometry()
+        self.mappings = [S._map(self.geometry) for T in problem.fixed_points for S in T._members()]
+
+    def _dual(self, x: Array) -> Array:
+        return x if self.geometry.p == 2 else self.geometry.dual(x)
+
+    def _operator(self, pull: float, center: Array) -> Operator:
+        only = self.operators[0] if len(self.operators) == 1 else None
+        plain = self.geometry.p == 2 and not self.mappings
+        if plain and isinstance(only, Affine) and not is_matrix_free(only.M):
+            return Affine(_plus_identity(only.M, pull), only.q - pull * center)
+        fields, anchor = [F._map(self.n) for F in self.operators], self._dual(center)
+
+        def regularized(x: Array) -> Array:
+            dual = self._dual(x)
+            total = pull * (dual - anchor)
+            for field in fields:
+                total += field(x)
+            for S in self.mappings:
+                total += self.slope / len(self.mappings) * (dual - self._dual(S(x)))
+            return total
+
+        operator = Function(regularized)
+        operator._precision = max([field.precision for field in fields], default=None)
+        if plain and only is not None and only._has_jacobian():
+            jacobian = only._jacobian(fields[0], center, center)
+            operator.jac = lambda x: _plus_identity(jacobian.at(x, x), pull)
+        return operator
+
+    def problem_at(self, share: float, center: Array) -> Problem:
+        operator = self._operator(share * self.slope, center)
+        part: dict[str, Any] = {"operator": operator}
+        if self.general is not None:
+            part = {"bifunction": Shifted(self.general, operator)}
+        return Problem(self.problem.feasible_set, space=self.problem.space._hilbert(), **part)
+
+
+def _extrapolate(points: list[Array], share: float) -> Array:
+    """The polynomial through the last few points, at `share` times the last ε."""
+    points = points[-_ORDER:]
+    nodes = _RATIO ** np.arange(1.0 - len(points), 1)
+    weights = [
+        np.prod([(share - other) / (node - other) for other in nodes if other != node])
+        for node in nodes
+    ]
+    return np.asarray(weights) @ np.array(points)
+
+
+def follow_path(campaign: Campaign, x0: Array) -> tuple[Array, float]:
+    """The limit of the path, and an estimate of its error."""
+    regularizer = _Regularizer(campaign.problem, x0)
+    points: list[Array] = []
+    best, error, limit = x0, np.inf, x0
+    for k in range(_STEPS):
+        if campaign.interruption is not None:
+            return best, np.inf
+        start = _extrapolate(points[-2:], _RATIO) if points else x0
+        problem = regularizer.problem_at(_FIRST * _RATIO**k, x0)
+        result = solve_automatically(campaign, problem, start, **_INNER)
+        if not result.success:
+            best = best if points else result.x
+            break
+        points.append(result.x)
+        before, limit = limit, _extrapolate(points, 0)
+        change = float(np.abs(limit - before).max()) if k else np.inf
+        size = max(np.abs(x0).max(), np.abs(limit).max())
+        if change <= error or error > 1e-7 * size:
+            best, error = limit, change
+        elif change > 10 * error:  # rounding has taken over
+            break
+        if error <= _SETTLED * size:
+            break
+    if points and campaign.interruption is None:
+        # A weak pull to the limit itself: a plain solve could drift along the solution set.
+        problem = regularizer.problem_at(_POLISH, best)
+        result = solve_automatically(campaign, problem, best, **_INNER)
+        if result.success:
+            return result.x, error + float(np.abs(result.x - best).max())
+    return best, error
