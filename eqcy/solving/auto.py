@@ -15,7 +15,7 @@ from eqcy.solving.restatements import as_equation, with_multipliers
 
 FIRST_ORDER = AdaptiveExtragradient()
 _INTERIOR = InteriorPoint()
-_LOCAL, _GLOBAL = SemismoothNewton(restarts=0), SemismoothNewton()
+LOCAL_NEWTON, _GLOBAL = SemismoothNewton(restarts=0), SemismoothNewton()
 
 # A Jacobian by differences costs n evaluations and a dense factorisation.
 _CHEAP_DIFFERENCES = 400
@@ -26,10 +26,10 @@ _CONCLUSIVE = (Status.SOLVED, Status.NO_SOLUTION)
 
 
 def _newton_order(operator: Operator, n: int) -> list[Solver]:
-    thorough = _GLOBAL if n <= _SMALL else _LOCAL
+    thorough = _GLOBAL if n <= _SMALL else LOCAL_NEWTON
     if isinstance(operator, Affine) and operator._has_jacobian():
         return [_INTERIOR, thorough]
-    return [_LOCAL, _INTERIOR, _GLOBAL] if n <= _SMALL else [_INTERIOR, _LOCAL]
+    return [LOCAL_NEWTON, _INTERIOR, _GLOBAL] if n <= _SMALL else [_INTERIOR, LOCAL_NEWTON]
 
 
 def _better(first: Result | None, second: Result) -> Result:
@@ -74,9 +74,9 @@ class _Attempt:
         problem = self.problem
         if problem._equivalent_operator() is not None and not problem.feasible_set._polyhedral:
             helper = with_multipliers(problem)
-            if self.through(helper, [_LOCAL, _INTERIOR], np.pad(self.x0, (0, helper.n - problem.n))):
+            if self.through(helper, [LOCAL_NEWTON, _INTERIOR], np.pad(self.x0, (0, helper.n - problem.n))):
                 return True
-        return self.through(as_equation(problem, self.best.x), [_LOCAL], self.best.x)
+        return self.through(as_equation(problem, self.best.x), [LOCAL_NEWTON], self.best.x)
 
     def through(self, helper: Problem, solvers: list[Solver], x0: Array) -> bool:
         for solver in solvers:

@@ -50,7 +50,7 @@ class Campaign:
     def judge(self, solver: Solver, x: Array) -> Result:
         """The verdict on a point of the user's problem, with no step."""
         interruption = self.interruption
-        quiet = Options(self.options.tol, max_iter=0)
+        quiet = Options(self.options.tol, max_iter=0, history=self.options.history)
         result = solver._run(self.problem, x, quiet)
         if interruption is not None and not result.success:
             result.status = interruption
@@ -94,7 +94,11 @@ class Campaign:
         return options.replace(**changes)
 
     def _history(self) -> History:
-        histories = [run.history for run in self.runs if run.history is not None]
+        histories = [
+            run.history
+            for run in self.runs
+            if run.history is not None and (run.nit or run is self.runs[0])
+        ]
         for before, after in zip(histories, histories[1:], strict=False):
             after.time = after.time + before.time[-1]
 

@@ -1,5 +1,7 @@
 """The solution nearest a given point."""
 
+import dataclasses
+
 import numpy as np
 
 from eqcy.linalg.arrays import Array
@@ -9,7 +11,7 @@ from eqcy.problem import Problem
 from eqcy.result import Result, Status
 from eqcy.solvers import AnchoredSolver, Halpern, HybridSolver, Solver
 from eqcy.solvers._options import Options
-from eqcy.solving.auto import FIRST_ORDER, solve_automatically
+from eqcy.solving.auto import FIRST_ORDER, LOCAL_NEWTON, solve_automatically
 from eqcy.solving.campaign import Campaign
 from eqcy.solving.solution_set import SolutionSet, fixed_sets, has_at_most_one_solution
 from eqcy.solving.tikhonov import follow_path
@@ -45,44 +47,47 @@ def nearest_by(solver: Solver, problem: Problem, x0: Array, options: Options) ->
     return _labelled(result, "an anchored method only approaches it")
 
 
+def _is_close(error: float, campaign: Campaign, x0: Array, x: Array) -> bool:
+    size = max(np.abs(x0).max(), np.abs(x).max()) or 1.0
+    return bool(error <= max(1e-6, 100 * campaign.options.tol) * size)
+
+
+def _operator_alone(problem: Problem, x0: Array) -> Problem | None:
+    """The problem without its mappings, if its solutions form a polyhedron."""
+    C, operator = problem.feasible_set, problem._equivalent_operator()
+    if not (isinstance(operator, Affine) and operator._has_jacobian() and C._polyhedral):
+        return None
+    if problem.n > _DENSE_LIMIT or _monotonicity_doubt(problem, x0, x0):
+        return None
+    return Problem(C, operator=operator, space=problem.space) if problem.fixed_points else problem
+
+
 def _by_projection(campaign: Campaign, x0: Array) -> Result | None:
     """Where the solutions form a set that can be written down. None if that fails."""
-    problem = campaign.problem
-    fixed, operator = fixed_sets(problem), problem._equivalent_operator()
+    problem, fixed = campaign.problem, fixed_sets(campaign.problem)
     if fixed is None:
         return None
     solutions = SolutionSet(problem, fixed)
     if problem._parts():
-        C = problem.feasible_set
-        if not (isinstance(operator, Affine) and operator._has_jacobian() and C._polyhedral):
-            return None
-        if problem.n > _DENSE_LIMIT or _monotonicity_doubt(problem, x0, x0):
-            return None
-        alone = Problem(C, operator=operator, space=problem.space) if fixed else problem
-        first = solve_automatically(campaign, alone, x0)
-        if first.status is Status.NO_SOLUTION:
-            verdict = campaign.judge(FIRST_ORDER, first.x)
-            verdict.status, verdict.message = first.status, first.message
-            return verdict
-        if not first.success:
+        alone = _operator_alone(problem, x0)
+        first = None if alone is None else solve_automatically(campaign, alone, x0)
+        if first is not None and first.status is Status.NO_SOLUTION:
+            return dataclasses.replace(first, residual=problem.residual(first.x))
+        if first is None or not first.success:
             return None
         solutions.restrict(first)
     x = solutions.nearest(x0)
-    verdict = None if x is None else campaign.judge(FIRST_ORDER, x)
-    return verdict if verdict is not None and verdict.success else None
+    if x is None:
+        return None
+    verdict = campaign.judge(FIRST_ORDER, x)
+    if not verdict.success and problem._parts() and not fixed and campaign.interruption is None:
+        verdict = campaign.run(LOCAL_NEWTON, problem, x, max_iter=20)
+    close = _is_close(np.abs(verdict.x - x).max(), campaign, x0, x)
+    return verdict if verdict.success and close else None
 
 
-def nearest_solution(campaign: Campaign, x0: Array) -> Result:
+def _by_continuation(campaign: Campaign, x0: Array) -> Result:
     problem = campaign.problem
-    if has_at_most_one_solution(problem):
-        return _labelled(solve_automatically(campaign, problem, x0), None)
-    if not campaign.options.tol:
-        raise ValueError("tol must be positive with nearest=True, which needs converged steps")
-    if campaign.options.history:  # so that the history starts at x0
-        campaign.run(FIRST_ORDER, problem, x0, max_iter=0)
-    exact = _by_projection(campaign, x0)
-    if exact is not None:
-        return _labelled(exact, None)
     x, error = follow_path(campaign, x0)
     result = campaign.judge(FIRST_ORDER, x)
     if not result.success and campaign.interruption is None:
@@ -91,9 +96,16 @@ def nearest_solution(campaign: Campaign, x0: Array) -> Result:
         return _labelled(result, None)
     error += float(np.abs(result.x - x).max())
     doubt = _monotonicity_doubt(problem, x0, result.x)
-    size = max(np.abs(x0).max(), np.abs(result.x).max())
-    if doubt is None and not error <= max(1e-6, 100 * campaign.options.tol) * (size or 1):
-        doubt = "the regularised solutions did not settle" + (
-            f" better than {error:.0e}" if np.isfinite(error) else ""
-        )
+    if doubt is None and not _is_close(error, campaign, x0, result.x):
+        doubt = "the regularised solutions did not settle"
     return _labelled(result, doubt)
+
+
+def nearest_solution(campaign: Campaign, x0: Array) -> Result:
+    problem = campaign.problem
+    if has_at_most_one_solution(problem):
+        return _labelled(solve_automatically(campaign, problem, x0), None)
+    if not campaign.options.tol:
+        raise ValueError("tol must be positive with nearest=True, which needs converged steps")
+    exact = _by_projection(campaign, x0)
+    return _by_continuation(campaign, x0) if exact is None else _labelled(exact, None)

@@ -23,7 +23,7 @@ from eqcy.sets._polyhedra import polyhedron_of
 from eqcy.spaces._geometry import Geometry
 
 _NEGLIGIBLE = 1e-10
-_MOST_CUTS = 500
+_MOST_CUTS = 200
 
 
 def has_at_most_one_solution(problem: Problem) -> bool:
@@ -135,12 +135,16 @@ class SolutionSet:
             return self.center
         linear = self.problem.feasible_set._linear
         cone = polyhedral_region(self.tangents, Geometry(x0.size))
-        for _ in range(_MOST_CUTS):
+        move = np.zeros(x0.size)
+        for k in range(_MOST_CUTS):
             x = self._project(self._polyhedron(), x0)
             if x is None:
                 return None
-            escape = cone.nearest(-self.force - self.M @ ((x - self.center) / self.units))
-            if escape is None or np.abs(escape).max() <= 1e-3 * self.noise:
-                return np.clip(x, linear.lb, linear.ub)
+            # In very unequal units the projection holds the equalities only roughly.
+            before, move = move, self.moves.T @ (self.moves @ ((x - self.center) / self.units))
+            escape = cone.nearest(-self.force - self.M @ move)
+            settled = k and np.abs(move - before).max() <= _NEGLIGIBLE * np.abs(move).max()
+            if settled or escape is None or np.abs(escape).max() <= 1e-3 * self.noise:
+                return np.clip(self.center + self.units * move, linear.lb, linear.ub)
             self._cut(escape[None])
         return None

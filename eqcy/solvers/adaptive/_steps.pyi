@@ -9,5 +9,5 @@ class FreeGoldenMove(GoldenMove): ...
 
 class Accelerated(Composed):
     def configure(
-        self, moves: list[Move], memory: int, weight: float, lb: Array, ub: Array, gives_up: bool
+        self, moves: list[Move], memory: int, weight: float, lb: Array, ub: Array, tol: float
     ) -> None: ...

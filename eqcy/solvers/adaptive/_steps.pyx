@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fmin
 
-from eqcy.linalg.vectors cimport add, clip, combine, copy, scale, subtract, zero
+from eqcy.linalg.vectors cimport add, clip, combine, copy, largest, scale, subtract, zero
 from eqcy.solvers._anderson cimport Anderson
 from eqcy.solvers._method cimport CONTINUE, STALLED
 from eqcy.solvers._moves cimport Composed, Move
@@ -135,11 +135,11 @@ cdef class Accelerated(Composed):
     cdef double* image
     cdef double* lb
     cdef double* ub
-    cdef bint gives_up
+    cdef double tol
     cdef double best
     cdef Py_ssize_t best_k
 
-    def configure(self, list moves, Py_ssize_t memory, double weight, lb, ub, bint gives_up):
+    def configure(self, list moves, Py_ssize_t memory, double weight, lb, ub, double tol):
         cdef Scheme scheme
         schemes = [move for move in moves if isinstance(move, TwoPointScheme)]
         self.moves, self.count = self.hold_all(moves), len(moves)
@@ -150,7 +150,7 @@ cdef class Accelerated(Composed):
         for k, scheme in enumerate(schemes):
             scheme.past = self.image + (<Py_ssize_t>k + 1) * self.n
             scheme.next_past = scheme.vector(self.n)
-        self.weight, self.gives_up = weight, gives_up
+        self.weight, self.tol = weight, tol
         self.lb, self.ub = self.hold(lb, self.n), self.hold(ub, self.n)
 
     cdef int start(self) except -1 nogil:
@@ -161,7 +161,7 @@ cdef class Accelerated(Composed):
             (<Scheme>self.schemes[j]).prepare(self.x)
         copy(self.size, self.image, self.state)
         self.anderson.reset()
-        self.best, self.best_k = INFINITY, 0
+        self.best, self.best_k, self.provisional = INFINITY, 0, False
         return CONTINUE
 
     cdef void bound(self, double* x) noexcept nogil:
@@ -203,7 +203,11 @@ cdef class Accelerated(Composed):
         cdef double pace = self.anderson.length / (self.step_size if self.count == 1 else 1)
         if pace < 0.9 * self.best:
             self.best, self.best_k = pace, k
-        if self.gives_up and k > LEAST_PATIENCE + 3 * self.best_k:
+        # While progress is brisk, two digits beyond tol are cheap, and they bound the error too.
+        self.provisional = k - self.best_k <= 3 + k // 50 and self.anderson.length > (
+            1e-2 * self.tol * clip(largest(self.n, self.x), 1e-4, 1)
+        )
+        if self.tol and k > LEAST_PATIENCE + 3 * self.best_k:
             self.reason = (
                 "the residual stopped falling; the problem may have no solution, not be "
                 "monotone, or be too ill-conditioned for a first-order method"

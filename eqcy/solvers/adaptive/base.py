@@ -70,5 +70,5 @@ class AdaptiveSolver(Solver):
         method = Accelerated(kit.x0, Move(kit.geometry), kit.mapping(), kit.projection())
         weight = (1 + kit.kappa) / 2 if kit.problem.fixed_points else 1.0
         linear = kit.C._linear
-        method.configure(moves, memory, weight, linear.lb, linear.ub, kit.options.tol > 0)
+        method.configure(moves, memory, weight, linear.lb, linear.ub, kit.options.tol)
         return method
