@@ -1,6 +1,7 @@
 """Equilibrium problems, variational inequalities and common fixed points, at C speed."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 try:
@@ -20,3 +21,79 @@ from eqcy.result import History, Iterate, Multipliers, Result, Status
 from eqcy.solvers._base import Solver
 from eqcy.solvers._parameters import ParameterWarning
 from eqcy.solving.solve import solve
+from eqcy.sensitivity import Sensitivity
+from eqcy.solving.batch import solve_many
+from eqcy.solving.prepare import Workspace, prepare
+
+if TYPE_CHECKING:
+    from eqcy import examples, models
+    from eqcy.comparison import Comparison, Run, compare
+    from eqcy.diagnosis import Diagnosis, diagnose
+    from eqcy.files.reading import load
+    from eqcy.files.writing import save
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "Diagnosis",
+    "History",
+    "Iterate",
+    "Multipliers",
+    "ParameterWarning",
+    "Problem",
+    "Result",
+    "Run",
+    "Sensitivity",
+    "Solver",
+    "Status",
+    "Workspace",
+    "bifunctions",
+    "compare",
+    "diagnose",
+    "examples",
+    "get_include",
+    "get_qp_engine",
+    "load",
+    "mappings",
+    "models",
+    "operators",
+    "prepare",
+    "save",
+    "schedules",
+    "set_qp_engine",
+    "sets",
+    "solve",
+    "solve_many",
+    "solvers",
+    "spaces",
+]
+
+# Imported on first use, so that a program that embeds a solver does not pay for them.
+_LAZY = {
+    "Comparison": "comparison",
+    "Diagnosis": "diagnosis",
+    "Run": "comparison",
+    "compare": "comparison",
+    "diagnose": "diagnosis",
+    "examples": "examples",
+    "load": "files.reading",
+    "models": "models",
+    "save": "files.writing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'eqcy' has no attribute {name!r}")
+    module = importlib.import_module(f"eqcy.{_LAZY[name]}")
+    return module if _LAZY[name] == name else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def get_include() -> str:
+    """The folder to put on Cython's ``include_path`` for ``from eqcy cimport capi``."""
+    return os.path.dirname(__path__[0])

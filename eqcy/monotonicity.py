@@ -57,6 +57,12 @@ class Sampler:
         return self.inside(x - move), self.inside(x + move)
 
 
+def explicit_matrix(part: Bifunction) -> AnyMatrix | None:
+    """The dense or sparse matrix of a part, if it is affine."""
+    operator = part._operator()
+    return operator.M if isinstance(operator, Affine) and not is_matrix_free(operator.M) else None
+
+
 def _falling_direction(M: AnyMatrix, tolerance: float) -> Array | None:
     units = balance(M)
     symmetric = scaled(units, M + M.T, units)
@@ -90,8 +96,8 @@ def _of_matrix(problem: Problem, M: AnyMatrix, centers: Sequence[Array]) -> Mono
 def monotonicity(problem: Problem, part: Bifunction, centers: Sequence[Array]) -> Monotonicity:
     """For a general bifunction, that of its subgradients on the diagonal."""
     operator, weights = part._operator(), problem.space._weights
-    if isinstance(operator, Affine) and not is_matrix_free(operator.M):
-        return _of_matrix(problem, scaled(weights, operator.M), centers)
+    if (M := explicit_matrix(part)) is not None:
+        return _of_matrix(problem, scaled(weights, M), centers)
     field, sampler = field_of(part, problem.space, []), Sampler(problem, centers)
     weights = np.ones(problem.n) if weights is None else weights
 

@@ -1,5 +1,6 @@
 """One problem: a set, and the parts that a solution must satisfy."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,11 +11,12 @@ from eqcy import bifunctions
 from eqcy._residual._judge import Judge
 from eqcy._residual.judges import natural_judge
 from eqcy.bifunctions._base import Bifunction, Variational
-from eqcy.linalg.arrays import Array, as_vector
+from eqcy.linalg.arrays import Array, as_offset, as_vector
 from eqcy.mappings._base import Mapping
 from eqcy.mappings._simple import as_mapping
 from eqcy.operators._operators import Operator, as_operator
 from eqcy.result import Result
+from eqcy.sensitivity import Origin
 from eqcy.sets._base import EMPTY_SET, ConvexSet, require_set
 from eqcy.spaces._spaces import Euclidean, Space, require_space
 
@@ -54,7 +56,13 @@ class Problem:
         Each S, with x = S x.
     space : Space, optional
         The norm and the pairing ⟨·, ·⟩. Euclidean by default.
+    x0 : array, optional
+        The start of a solve that is given none; else it is 0.
+    solution : array, optional
+        A known solution, from which `eqcy.compare` measures the true error.
 
+    Notes
+    -----
     With several parts the answer is a common solution of all, not a solution of their sum.
 
     Examples
@@ -65,6 +73,13 @@ class Problem:
     0.0
     """
 
+    name: str | None = None
+    """What tables call the problem."""
+    source: str | None = None
+    """Where an example comes from."""
+    # How many leading variables a callback sees, if the rest are a model's own.
+    _shown: int | None = None
+
     def __init__(
         self,
         feasible_set: ConvexSet,
@@ -73,6 +88,8 @@ class Problem:
         operator: Any = None,
         fixed_points: Any = None,
         space: Space | None = None,
+        x0: ArrayLike | None = None,
+        solution: ArrayLike | None = None,
     ) -> None:
         require_set(feasible_set, "feasible_set")
         self.bifunction = None if bifunction is None else _as_bifunction(bifunction)
@@ -86,6 +103,8 @@ class Problem:
             raise ValueError("a problem needs a bifunction, an operator or fixed_points")
         parts.append(("space", None if space is None else require_space(space)))
         sizes = [(name, part.n) for name, part in parts if part is not None and part.n]
+        if not sizes and x0 is not None and np.size(x0) > 1 and feasible_set._open_size:
+            sizes = [("x0", np.size(x0))]
         self.feasible_set = feasible_set._sized(sizes[0][1]) if sizes else feasible_set
         self.n = self.feasible_set.n
         for name, size in sizes:
@@ -94,7 +113,10 @@ class Problem:
                     f"{name} has {size} variables, but feasible_set has {self.n}: "
                     "give them the same size"
                 )
+        self._open_size = not sizes and feasible_set._open_size
         self.space = space or Euclidean(self.n)
+        self.x0 = None if x0 is None else as_offset(x0, "x0", self.n)
+        self.solution = None if solution is None else as_offset(solution, "solution", self.n)
 
     def residual(self, x: ArrayLike) -> float:
         """The largest of the parts' residuals at x and of its distance to the set.
@@ -102,7 +124,8 @@ class Problem:
         They are ‖x − argmin f(x, y) + ½‖y − x‖²‖, ‖x − P(x − F(x))‖ and ‖x − S x‖, in the
         problem's own units. In ℓp the norm and the projection P here are Euclidean.
         """
-        residual = self._measurer().residual_of(as_vector(x, "x", self.n))
+        sized = self._fitting(x)
+        residual = sized._measurer().residual_of(as_vector(x, "x", sized.n))
         if residual is None:
             raise ValueError(EMPTY_SET)
         return residual
@@ -133,20 +156,33 @@ class Problem:
         assert operator is not None
         return operator if self.space._weights is None else operator._weighted(self.space._weights)
 
-    def _start(self, x0: ArrayLike | None) -> Array:
-        if x0 is None:
-            return self._default_start()
-        if self.feasible_set._sized(self.n + 1) is not self.feasible_set and np.size(x0) > 1:
-            raise ValueError(
-                f"x0 has length {np.size(x0)}, but the bounds of feasible_set are single numbers: "
-                f"give the size, as in sets.Box(lb, ub, n={np.size(x0)})"
-            )
-        return as_vector(x0, "x0", self.n, broadcast=np.isscalar(x0))
+    def _origin(self) -> Origin | None:
+        operator = None if self.fixed_points else self._equivalent_operator()
+        return operator and Origin(operator, self.feasible_set._linear, self.space._weights)
 
-    def _default_start(self) -> Array:
-        return np.zeros(self.n)
+    def _is_plain(self) -> bool:
+        """Whether the set and the parts say all that there is to the problem."""
+        return True
 
-    def _solved_by(self, run: Callable[["Problem", Array], Result], x0: Array) -> Result:
+    def _fitting(self, x: ArrayLike) -> "Problem":
+        """The problem in as many variables as x has, if nothing else gave its size."""
+        if not self._open_size or (n := as_vector(x, "x0").size) <= 1:
+            return self
+        sized = copy.copy(self)
+        sized.n, sized.feasible_set, sized.space = n, self.feasible_set._sized(n), Euclidean(n)
+        sized._open_size = False
+        return sized
+
+    def _posed(self, x0: ArrayLike | None) -> tuple["Problem", Array]:
+        """The problem to solve and its checked start."""
+        if x0 is None and self.x0 is None:
+            return self, np.zeros(self.n)
+        start = self.x0 if x0 is None else x0
+        assert start is not None
+        sized = self._fitting(start)
+        return sized, as_offset(start, "x0", sized.n)
+
+    def _solved_by(self, run: Callable[["Problem", Array], Result], x0: Array, tol: float) -> Result:
         """Where a model restates itself for the solver, or adds a check of its own."""
         return run(self, x0)
 

@@ -1,12 +1,14 @@
 """What a solve returns."""
 
 import enum
+import pickle
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from eqcy.linalg.arrays import Array
+from eqcy.sensitivity import Origin, Sensitivity, sensitivity_at
 
 
 class Status(enum.Enum):
@@ -30,6 +32,8 @@ class Status(enum.Enum):
     """There is a proof that the problem has no solution."""
     STOPPED = 9
     """The callback raised ``StopIteration``."""
+    ERROR = 10
+    """In `solve_many` or `compare`: the solve raised an exception."""
 
 
 @dataclass(eq=False)
@@ -70,6 +74,15 @@ class Iterate:
     time: float
 
 
+def _pickles(name: str, value: Any) -> bool:
+    try:
+        if name in ("error", "_origin"):
+            pickle.loads(pickle.dumps(value))
+    except Exception:
+        return False
+    return True
+
+
 @dataclass(eq=False, repr=False)
 class Result:
     """The outcome of a solve. It prints as a summary."""
@@ -97,11 +110,33 @@ class Result:
     """The course of the run, with the option ``history``."""
     nearest: bool | None = None
     """With ``nearest=True``: whether ``x`` was established as the solution nearest x0."""
+    error: BaseException | None = None
+    """The exception behind the status ``ERROR``."""
+    _origin: Origin | None = None
 
     @property
     def success(self) -> bool:
         """Whether ``x`` passed the residual test."""
         return self.status is Status.SOLVED
+
+    def sensitivity(self) -> Sensitivity:
+        """The derivatives of x with respect to q, the limits and the bounds.
+
+        They come from the active set, so the result must be a solution of one operator or
+        `Quadratic` on a polyhedron. The matrices are dense.
+        """
+        given = self.multipliers
+        if self._origin is None or given is None:
+            raise ValueError(
+                "sensitivity needs a solution of one operator or Quadratic on a polyhedron"
+                if self.success
+                else f"sensitivity needs a solution, but the status is {self.status.name}"
+            )
+        return sensitivity_at(self._origin, self.x, given.ineq, given.lower, given.upper)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A result pickles even if the user's function or exception does not.
+        return {name: value if _pickles(name, value) else None for name, value in vars(self).items()}
 
     def __repr__(self) -> str:
         rows: dict[str, Any] = {

@@ -12,9 +12,9 @@ import numpy as np
 
 
 cdef class KKTJudge(Judge):
-    def __init__(self, Scale scale not None, linear):
-        cdef Py_ssize_t m = linear.m
-        self.n, self.scale, self.A = scale.n, scale, Matrix(linear.A)
+    def __init__(self, Scale scale not None, linear, Matrix A not None):
+        cdef Py_ssize_t m = A.m
+        self.n, self.scale, self.A = scale.n, scale, A
         self.lo, self.hi = self.hold(linear.lo, m), self.hold(linear.hi, m)
         self.values = self.vector(4 * m + 2 * self.n)
         self.lengths, self.row_sizes = self.values + m, self.values + 2 * m

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from eqcy._residual._judge import Gap, NaturalJudge
-from eqcy._residual._kkt import KKTJudge
 from eqcy._residual._scale import Scale
 from eqcy.bifunctions._base import Bifunction, Variational
 from eqcy.bifunctions._section import DiagonalGradient
@@ -13,7 +12,6 @@ from eqcy.linalg._kernel import Kernel
 from eqcy.linalg._maps import Map
 from eqcy.linalg.arrays import Array
 from eqcy.mappings._base import Mapping
-from eqcy.operators._operators import Operator
 from eqcy.qp._region import RowRegion
 from eqcy.qp.linear import Linear
 from eqcy.qp.polyhedral import polyhedral_region
@@ -81,12 +79,6 @@ def natural_equation(
         gap.divisor = scale_of(part, C, space, []).steepness(x) or 1.0
     maps = _member_maps(mappings, space)
     return lambda x: np.sum([gap(x) for gap in gaps] + [x - S(x) for S in maps], axis=0)
-
-
-def kkt_judge(operator: Operator, linear: Linear, counted: list[Kernel]) -> KKTJudge:
-    field = operator._map(linear.n)
-    counted.append(field)
-    return KKTJudge(Scale(field, linear.lb, linear.ub), linear)
 
 
 def row_multipliers(field: Map, linear: Linear, x: Array) -> Array:

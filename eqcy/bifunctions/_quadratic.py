@@ -114,7 +114,7 @@ class Quadratic(Bifunction):
 
     @cached_property
     def _affine(self) -> Affine:
-        return Affine(self.P + self.Q, self.q)
+        return Affine._of(_row_major(self.P + self.Q), self.q)
 
     def _lipschitz(self, space: Space) -> float:
         return self._split(space).lipschitz

@@ -3,7 +3,7 @@
 from eqcy.linalg._kernel cimport to_array
 from eqcy.linalg._maps cimport read_vector
 from eqcy.linalg.vectors cimport add, combine, copy, distance
-from eqcy.qp._region cimport EXACT
+from eqcy.qp._region cimport EMPTY, EXACT
 from eqcy.spaces._geometry cimport Geometry
 
 
@@ -21,6 +21,21 @@ cdef class Section(Kernel):
         self.fix(arrays.hold(x, self.n))
         self.difference(arrays.hold(y, self.n), self.x, &out)
         return out
+
+    def slopes(self, x, y):
+        cdef Kernel arrays = Kernel()
+        self.fix(arrays.hold(x, self.n))
+        self.gradient(arrays.hold(y, self.n), self.work)
+        return to_array(self.n, self.work)
+
+    def minimizer(self, Region region not None, x, z, double step):
+        """The prox at z, or None if the region is empty."""
+        cdef Kernel arrays = Kernel()
+        cdef double* dual = arrays.vector(self.n)
+        cdef double* y = arrays.vector(self.n)
+        self.fix(arrays.hold(x, self.n))
+        region.space.to_dual(arrays.hold(z, self.n), dual)
+        return None if self.prox(region, step, dual, y) == EMPTY else to_array(self.n, y)
 
     cdef int fix(self, const double* x) except -1 nogil:
         self.fixed = True

@@ -13,7 +13,7 @@ cdef class Map(Kernel):
 
 
 cdef class AffineMap(Map):
-    cdef Matrix matrix
+    cdef readonly Matrix matrix
     cdef double* offset
 
 

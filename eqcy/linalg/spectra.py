@@ -1,5 +1,8 @@
 """Norms and eigenvalues of the matrices in a problem."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -48,6 +51,16 @@ def scaled(left: Array | None, matrix: AnyMatrix, right: Array | None = None) ->
         return matrix if right is None else matrix * right
     matrix = matrix if left is None else sparse.diags_array(left) @ matrix
     return sparse.csr_array(matrix if right is None else matrix @ sparse.diags_array(right))
+
+
+def block_diagonal(matrix: AnyMatrix, blocks: Sequence[Any]) -> AnyMatrix:
+    """The entries whose row and column lie in the same block of indices."""
+    block_of = np.empty(matrix.shape[0])
+    for k, indices in enumerate(blocks):
+        block_of[indices] = k
+    kept = sparse.coo_array(matrix, copy=True)
+    kept.data *= block_of[kept.row] == block_of[kept.col]
+    return kept.toarray() if isinstance(matrix, np.ndarray) else sparse.csr_array(kept)
 
 
 def in_orthonormal_basis(covector_matrix: AnyMatrix, weights: Array | None) -> AnyMatrix:

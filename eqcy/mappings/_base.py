@@ -18,6 +18,7 @@ class Mapping:
 
     n: int | None = None
     kappa = 0.0
+    _quasi_nonexpansive = False  # by construction
 
     def __call__(self, x: ArrayLike, space: Space | None = None) -> Array:
         point = as_vector(x, "x", self.n)

@@ -29,6 +29,7 @@ class _Combined(Mapping):
             raise ValueError(f"{name} needs one or more mappings of one size, not sizes {sizes}")
         self.n = sizes[0] if sizes else None
         self.kappa = max(member.kappa for member in self.maps)
+        self._quasi_nonexpansive = all(member._quasi_nonexpansive for member in self.maps)
 
 
 class Average(_Combined):

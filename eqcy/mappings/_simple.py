@@ -32,9 +32,11 @@ def _kappa(value: float) -> float:
 class Projection(Mapping):
     """The projection on a set, in the problem's space. Its fixed points are the set."""
 
+    _quasi_nonexpansive = True
+
     def __init__(self, set: ConvexSet) -> None:
         self.set = require_set(set, "set")
-        self.n = set.n if set._sized(set.n + 1) is set else None
+        self.n = None if set._open_size else set.n
 
     def _map(self, space: Geometry) -> Map:
         return ProjectionMap(self.set._sized(space.n)._region(space), None)

@@ -14,8 +14,8 @@ from eqcy.linalg.rank_one import RankOneUpdate
 
 
 cdef class Jacobian(Kernel):
-    def __init__(self, matrix):
-        self.matrix, self.constant = Matrix(matrix), True
+    def __init__(self, Matrix matrix not None):
+        self.matrix, self.constant = matrix, True
         self.n = self.matrix.n
 
     def at(self, x, values):

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 
-from eqcy.linalg._maps import CompiledMap, Map
+from eqcy.linalg._maps import AffineMap, CompiledMap, Map
 from eqcy.linalg.arrays import Array, as_vector
 from eqcy.linalg.functions import (
     VectorFunction,
@@ -23,6 +23,8 @@ class Operator:
     """The base of all operators. Calling one gives F(x)."""
 
     n: int | None = None
+    # The relative error of the values, where it is more than rounding.
+    _precision: float | None = None
 
     def __call__(self, x: ArrayLike) -> Array:
         point = as_vector(x, "x", self.n)
@@ -53,12 +55,19 @@ class Affine(Operator):
         self.M, self.q = affine_data(M, q, "q")
         self.n = self.q.size
 
+    @classmethod
+    def _of(cls, M: Any, q: Array) -> "Affine":
+        """From checked data, which are not copied."""
+        operator = cls.__new__(cls)
+        operator.M, operator.q, operator.n = M, q, q.size
+        return operator
+
     def _map(self, n: int) -> Map:
         return affine_map(self.M, self.q)
 
     def _jacobian(self, field: Map, lb: Array, ub: Array, accurate: bool = False) -> Jacobian:
-        if self._has_jacobian():
-            return Jacobian(self.M)
+        if isinstance(field, AffineMap):
+            return Jacobian(field.matrix)
         return super()._jacobian(field, lb, ub, accurate)
 
     def _has_jacobian(self) -> bool:
@@ -77,9 +86,6 @@ class Function(Operator):
     compiled one writes it row by row into n² zeros.
     Without it, the Newton-type methods use finite differences.
     """
-
-    # The relative error of the values, where it is more than rounding.
-    _precision: float | None = None
 
     def __init__(self, F: VectorFunction, jac: VectorFunction | None = None) -> None:
         require_vector_function(F, "F")

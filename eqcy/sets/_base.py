@@ -30,6 +30,7 @@ class ConvexSet:
     # A set is its linear constraints and g <= 0 for each of its convex functions g.
     _linear: Linear
     _polyhedral = False
+    _open_size = False  # single numbers as bounds fit any number of variables
 
     def project(self, x: ArrayLike, space: Space | None = None) -> Array:
         """The point of the set nearest x in ``space``; in ℓp, the generalized projection."""

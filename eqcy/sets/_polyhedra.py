@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
+from numpy.typing import ArrayLike, NDArray
 
 from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_vector
 from eqcy.linalg.scalars import as_number, as_size
@@ -15,7 +14,7 @@ from eqcy.sets._projections import SimplexRegion
 from eqcy.spaces._geometry import Geometry
 
 
-def _bound(value: Any, name: str, n: int | None, missing: float) -> Array:
+def as_bound(value: Any, name: str, n: int | None, missing: float) -> Array:
     if value is None:
         value = missing
     elif isinstance(value, list | tuple):
@@ -27,8 +26,12 @@ def _bound(value: Any, name: str, n: int | None, missing: float) -> Array:
 
 def _bounds(lb: Any, ub: Any, n: int | None) -> tuple[Array, Array]:
     if n is None:
-        n = max(_bound(lb, "lb", None, -np.inf).size, _bound(ub, "ub", None, np.inf).size)
-    return _bound(lb, "lb", n, -np.inf), _bound(ub, "ub", n, np.inf)
+        n = max(as_bound(lb, "lb", None, -np.inf).size, as_bound(ub, "ub", None, np.inf).size)
+    return as_bound(lb, "lb", n, -np.inf), as_bound(ub, "ub", n, np.inf)
+
+
+def as_limits(b: Any, kind: str, m: int) -> Array:
+    return as_vector(b, f"b_{kind}", m, broadcast=np.isscalar(b), allow_infinite=kind == "ub")
 
 
 def _rows(A: Any, b: Any, kind: str) -> tuple[AnyMatrix, Array] | None:
@@ -38,7 +41,7 @@ def _rows(A: Any, b: Any, kind: str) -> tuple[AnyMatrix, Array] | None:
         raise ValueError(f"A_{kind} and b_{kind} go together: give both or neither")
     A = as_matrix(A, f"A_{kind}")
     m = A.shape[0] if A.shape[1] else 0
-    b = as_vector(b, f"b_{kind}", m, broadcast=np.isscalar(b), allow_infinite=kind == "ub")
+    b = as_limits(b, kind, m)
     return (A, b) if A.shape[1] else None
 
 
@@ -74,38 +77,34 @@ class Polyhedron(ConvexSet):
         self._open_size = n is None and self.n == 1 and np.ndim(lb) == np.ndim(ub) == 0
         A, hi = unequal or (np.empty((0, self.n)), np.empty(0))
         lo = np.full(hi.size, -np.inf)
-        self._inequalities = hi.size
         if equal is not None:
             A, lo, hi = stack([A, equal[0]]), np.append(lo, equal[1]), np.append(hi, equal[1])
-            hi.setflags(write=False)
         self._linear = Linear(A, lo, hi, lower, upper)
         self._require_linear_part_nonempty()
 
-    def _block(self, rows: slice) -> AnyMatrix:
-        block = self._linear.A[rows]
-        if not sparse.issparse(block):
-            block.setflags(write=False)
-        return block
+    @property
+    def _equal(self) -> NDArray[np.bool_]:
+        return self._linear.lo == self._linear.hi
 
     @property
     def A_ub(self) -> AnyMatrix:
         """The inequality rows."""
-        return self._block(slice(self._inequalities))
+        return self._linear.A[~self._equal]
 
     @property
     def b_ub(self) -> Array:
         """Their limits."""
-        return self._linear.hi[: self._inequalities]
+        return self._linear.hi[~self._equal]
 
     @property
     def A_eq(self) -> AnyMatrix:
         """The equality rows."""
-        return self._block(slice(self._inequalities, None))
+        return self._linear.A[self._equal]
 
     @property
     def b_eq(self) -> Array:
         """Their values."""
-        return self._linear.hi[self._inequalities :]
+        return self._linear.hi[self._equal]
 
     @property
     def lb(self) -> Array:
@@ -124,11 +123,7 @@ class Polyhedron(ConvexSet):
 def polyhedron_of(linear: Linear) -> Polyhedron:
     """The set of checked constraints that are known to have a point."""
     polyhedron = Polyhedron.__new__(Polyhedron)
-    unequal = linear.lo != linear.hi
-    order = np.argsort(~unequal, kind="stable")
-    polyhedron._linear = linear._replace(A=linear.A[order], lo=linear.lo[order], hi=linear.hi[order])
-    polyhedron.n, polyhedron._open_size = linear.n, False
-    polyhedron._inequalities = int(unequal.sum())
+    polyhedron._linear, polyhedron.n = linear, linear.n
     return polyhedron
 
 
@@ -173,7 +168,7 @@ class Simplex(Polyhedron):
     """x >= 0 with entries that sum to ``total``."""
 
     def __init__(self, n: int, total: float = 1.0) -> None:
-        self.n, self._open_size, self._inequalities = as_size(n), False, 0
+        self.n = as_size(n)
         self.total = as_number(total, "total", least=0)
         level = as_vector(self.total, "total")
         self._linear = Linear(np.ones((1, self.n)), level, level, *_bounds(0.0, None, self.n))

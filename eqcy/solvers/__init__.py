@@ -18,6 +18,7 @@ from eqcy.solvers.classical.extragradient import Extragradient
 from eqcy.solvers.classical.linesearch_extragradient import LinesearchExtragradient
 from eqcy.solvers.classical.proximal_point import ProximalPoint
 from eqcy.solvers.classical.subgradient_extragradient import SubgradientExtragradient
+from eqcy.solvers.custom import CustomSolver, Moves
 from eqcy.solvers.fixed_point.base import FixedPointSolver
 from eqcy.solvers.fixed_point.halpern import Halpern
 from eqcy.solvers.fixed_point.ishikawa import Ishikawa
@@ -41,6 +42,7 @@ __all__ = [
     "BanachLinesearch",
     "BanachSubgradientExtragradient",
     "ClassicalSolver",
+    "CustomSolver",
     "Extragradient",
     "FixedPointSolver",
     "ForwardBackwardForward",
@@ -57,6 +59,7 @@ __all__ = [
     "IshikawaSubgradientExtragradient",
     "LinesearchExtragradient",
     "Mann",
+    "Moves",
     "NewtonSolver",
     "Popov",
     "ProximalPoint",

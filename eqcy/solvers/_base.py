@@ -33,6 +33,7 @@ class Solver(abc.ABC):
     _takes_both: ClassVar[bool] = False
     _takes_mappings: ClassVar[bool] = True
     _takes_lp: ClassVar[bool] = False
+    _needs_jacobian: ClassVar[bool] = False
     _advice: ClassVar[str] = "raise max_iter, loosen tol, or use eqcy.solve, which is faster"
 
     def solve(self, problem: Problem, x0: ArrayLike | None = None, **options: Any) -> Result:
@@ -57,8 +58,8 @@ class Solver(abc.ABC):
             Show a progress bar.
         """
         settings = parse_options(options)
-        start = require_problem(problem)._start(x0)
-        return problem._solved_by(lambda posed, x: self._run(posed, x, settings), start)
+        problem, start = require_problem(problem)._posed(x0)
+        return problem._solved_by(lambda posed, x: self._run(posed, x, settings), start, settings.tol)
 
     @property
     def name(self) -> str:
@@ -98,7 +99,7 @@ class Solver(abc.ABC):
         """The space that the method steps in."""
         return problem.space
 
-    def _judge(self, kit: Assembly) -> Judge:
+    def _judge(self, kit: Assembly, method: Method) -> Judge:
         problem = kit.problem
         return natural_judge(
             kit.C, problem.space, problem._parts(), problem.fixed_points, kit.evaluators,
@@ -117,9 +118,10 @@ class Solver(abc.ABC):
     def _run(self, problem: Problem, x0: Array, options: Options) -> Result:
         began = time.perf_counter()
         kit = self._assemble(problem, x0, options)
-        method, judge = self._method(kit), self._judge(kit)
+        method = self._method(kit)
+        judge = self._judge(kit, method)
         watched = options.callback or options.verbose or options.progress
-        observer = Observer(options, self.name) if watched else None
+        observer = Observer(options, self.name, problem._shown) if watched else None
         driver = Driver(method, judge, kit.geometry, options, observer)
         status = None
         try:
@@ -137,6 +139,7 @@ class Solver(abc.ABC):
         )  # fmt: skip
         if result.success:
             result.multipliers = multipliers_at(x, kit, driver, judge)
+            result._origin = problem._origin()
         self._conclude(result, kit, method)
         result.nfev = sum([kernel.calls for kernel in kit.evaluators])
         result.nsub = sum([kernel.calls for kernel in kit.subproblems])

@@ -29,19 +29,16 @@ cdef class Method(Kernel):
 
 
 cdef class InterpretedMethod(Method):
-    """A method whose steps are Python: `begin` and `advance` change `point` in place.
+    """A method in Python: `advance(k)` changes `point` in place, and k = −1 is the start.
 
-    Each returns None to go on, or the Status that ends the run.
+    It returns None to go on, or the Status that ends the run.
     """
-
-    def begin(self):
-        return None
 
     def advance(self, k):
         raise NotImplementedError
 
     cdef int call(self, Py_ssize_t k) except -1 with gil:
-        status = self.begin() if k < 0 else self.advance(k)
+        status = self.advance(k)
         return CONTINUE if status is None else status.value
 
     cdef int start(self) except -1 nogil:

@@ -8,7 +8,8 @@ from eqcy.solvers._options import Options
 
 
 class Observer:
-    def __init__(self, options: Options, name: str) -> None:
+    def __init__(self, options: Options, name: str, shown: int | None) -> None:
+        self.shown = shown
         self.callback, self.verbose = options.callback, options.verbose
         self.next_row = 0
         self.unprinted: Iterate | None = None
@@ -22,7 +23,7 @@ class Observer:
 
     def __call__(self, x: Array, nit: int, *figures: float) -> bool:
         """Returns whether to stop."""
-        iterate = self.unprinted = Iterate(x, nit, *figures)
+        iterate = self.unprinted = Iterate(x[: self.shown], nit, *figures)
         if self.verbose and nit >= self.next_row:
             self.next_row = nit + 1 + (0 if nit < 20 else nit // 2)
             self._print_row()

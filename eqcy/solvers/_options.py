@@ -16,7 +16,8 @@ _MOST_ITERATIONS = 2**62
 
 def nearest_name(name: str, known: Iterable[str]) -> str:
     """A hint for a misspelt name."""
-    by_folded = {entry.casefold(): entry for entry in known}
+    known = list(known)
+    by_folded = {entry.casefold(): entry for entry in reversed(known)}
     close = difflib.get_close_matches(name.casefold(), by_folded, 1, 0.5)
     return f"did you mean {by_folded[close[0]]!r}?" if close else "use " + ", ".join(known)
 

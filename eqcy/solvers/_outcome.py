@@ -2,7 +2,9 @@
 
 from eqcy._residual._judge import Judge
 from eqcy._residual._kkt import KKTJudge
-from eqcy._residual.judges import kkt_judge, row_multipliers
+from eqcy._residual._scale import Scale
+from eqcy._residual.judges import row_multipliers
+from eqcy.linalg._matrices import Matrix
 from eqcy.linalg.arrays import Array
 from eqcy.problem import Problem
 from eqcy.qp.linear import Linear
@@ -58,11 +60,10 @@ def multipliers_at(x: Array, kit: Assembly, driver: Driver, judge: Judge) -> Mul
         return split_multipliers(linear, *judge.multipliers(x, duals, kit.options.tol))
     if not (kit.C._polyhedral and (problem.operator or problem._equivalent_operator())):
         return None
-    operator = problem._covector_operator()
-    field = operator._map(kit.n)
+    field = problem._covector_operator()._map(kit.n)
     kit.evaluators.append(field)
     duals = row_multipliers(field, linear, x)
-    judge = kkt_judge(operator, linear, kit.evaluators)
+    judge = KKTJudge(Scale(field, linear.lb, linear.ub), linear, Matrix(linear.A))
     # A projection method stops within tol of the active constraints, not on them.
     near = max(1e-5, 10 * kit.options.tol)
     return split_multipliers(linear, *judge.multipliers(x, duals, near))

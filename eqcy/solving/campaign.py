@@ -86,8 +86,10 @@ class Campaign:
         if (callback := options.callback) is not None:
 
             def relay(iterate: Iterate) -> None:
-                iterate.nit, iterate.x = iterate.nit + done, iterate.x[: self.problem.n]
-                iterate.residual = self._measure(iterate.x) if foreign else iterate.residual
+                if foreign:
+                    iterate.residual = self._measure(iterate.x[: self.problem.n])
+                iterate.nit += done
+                iterate.x = iterate.x[: self.problem._shown or self.problem.n]
                 callback(iterate)
 
             changes["callback"] = relay

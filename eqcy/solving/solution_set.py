@@ -10,9 +10,8 @@ import numpy as np
 
 from eqcy import mappings
 from eqcy.linalg.arrays import Array
-from eqcy.linalg.functions import is_matrix_free
 from eqcy.linalg.spectra import balance, dense_form, is_semidefinite, scaled
-from eqcy.operators._operators import Affine
+from eqcy.monotonicity import explicit_matrix
 from eqcy.problem import Problem
 from eqcy.qp.linear import Linear
 from eqcy.qp.polyhedral import polyhedral_region
@@ -29,9 +28,8 @@ _MOST_CUTS = 200
 def has_at_most_one_solution(problem: Problem) -> bool:
     """Whether an affine part is strictly monotone."""
     for part in problem._parts():
-        operator = part._operator()
-        if isinstance(operator, Affine) and not is_matrix_free(operator.M):
-            M = scaled(problem.space._weights, operator.M)
+        if (M := explicit_matrix(part)) is not None:
+            M = scaled(problem.space._weights, M)
             units = balance(M)
             if is_semidefinite(scaled(units, M + M.T, units), -1e-9):
                 return True

@@ -30,7 +30,7 @@ def solve(
     ----------
     problem : Problem
     x0 : array, optional
-        The start; 0 by default. It may lie outside the feasible set.
+        The start; by default the problem's own, or 0. It may lie outside the feasible set.
     method : str or Solver
         ``"auto"``, a solver from `eqcy.solvers`, or its name in any case, with or without
         hyphens. ``"auto"`` moves on to another method when one stalls, and ``result.method``
@@ -50,7 +50,7 @@ def solve(
     array([2., 0.])
     """
     solver, settings = as_solver(method), parse_options(options)
-    start = require_problem(problem)._start(x0)
+    problem, start = require_problem(problem)._posed(x0)
     nearest = nearest is not False and as_flag(nearest, "nearest")
 
     def run(posed: Problem, x: Array) -> Result:
@@ -61,4 +61,4 @@ def solve(
             return campaign.report(nearest_solution(campaign, x))
         return campaign.report(solve_automatically(campaign, posed, x))
 
-    return problem._solved_by(run, start)
+    return problem._solved_by(run, start, settings.tol)

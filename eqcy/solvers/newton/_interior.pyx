@@ -39,7 +39,6 @@ cdef class InteriorSteps(NewtonMethod):
     cdef double mu, first_mu, first_imbalance, next_try, best
     cdef int idle, restarts
     cdef bint inside  # z is an interior iterate
-    cdef public bint warm  # try the last active set first
 
     def __init__(self, x0, system, tol):
         super().__init__(x0, system, tol)

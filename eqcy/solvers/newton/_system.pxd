@@ -14,9 +14,9 @@ cdef class System(Kernel):
     cdef Py_ssize_t m
     cdef Py_ssize_t size  # n + m
     cdef readonly bint affine
-    cdef Map field
+    cdef readonly Map field
     cdef Jacobian jacobian
-    cdef Matrix A
+    cdef readonly Matrix A
     cdef Linearization K
     cdef Py_ssize_t stamp  # raised whenever K or its factors change
     cdef double* lo
@@ -37,6 +37,7 @@ cdef class System(Kernel):
     cdef int calibrate(self, const double* x) except -1 nogil
     cdef void equilibrate(self) noexcept nogil
     cdef int choose_linearization(self) except -1 with gil
+    cdef int reload(self) except -1 nogil  # K, from the Jacobian as it is
     cdef void read_bounds(self) noexcept nogil
     cdef void enter(self, const double* x, const double* y, double* z) noexcept nogil
     cdef void leave(self, const double* z, double* x, double* y) noexcept nogil

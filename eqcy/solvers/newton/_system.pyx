@@ -59,9 +59,7 @@ cdef class System(Kernel):
             self.choose_linearization()
         self.equilibrate()
         self.read_bounds()
-        self.K.load(self.jacobian.matrix, self.weights, self.scales)
-        self.stamp += 1
-        return True
+        return self.reload()
 
     cdef void equilibrate(self) noexcept nogil:
         # Ruiz's passes on the squared scaling. With rows it is symmetric, as multipliers need.
@@ -117,6 +115,11 @@ cdef class System(Kernel):
         for i in range(n, self.size):
             self.weights[i] = power_of_two(sqrt(self.weights[i]))
             self.scales[i] = self.weights[i] / strength
+
+    cdef int reload(self) except -1 nogil:
+        self.K.load(self.jacobian.matrix, self.weights, self.scales)
+        self.stamp += 1
+        return True
 
     cdef void read_bounds(self) noexcept nogil:
         cdef Py_ssize_t i, n = self.n
@@ -181,9 +184,7 @@ cdef class System(Kernel):
             self.work[i] = fmax(fabs(self.point[i]), length * self.scales[i])
         if not self.jacobian.update(self.point, self.force, self.work):
             return False
-        self.K.load(self.jacobian.matrix, self.weights, self.scales)
-        self.stamp += 1
-        return True
+        return self.reload()
 
     cdef int factor(self, const double* D) except -1 nogil:
         self.poll()

@@ -1,18 +1,15 @@
 """The base of the Newton-type family."""
 
+from typing import Any
+
 from eqcy._residual._judge import Judge
-from eqcy._residual.judges import kkt_judge
-from eqcy.bifunctions._base import Variational
-from eqcy.linalg._maps import Map
-from eqcy.linalg.spectra import scaled
-from eqcy.operators._jacobians import Jacobian
-from eqcy.operators._operators import Affine, Function, Operator
+from eqcy._residual._kkt import KKTJudge
+from eqcy._residual._scale import Scale
 from eqcy.problem import Problem
 from eqcy.qp.polyhedral import is_large_and_sparse
 from eqcy.result import Result, Status
 from eqcy.solvers._assembly import Assembly
 from eqcy.solvers._base import Solver
-from eqcy.solvers._method import Method
 from eqcy.solvers._outcome import message_for
 from eqcy.solvers.newton._solvability import is_unsolvable
 from eqcy.solvers.newton._system import System
@@ -31,6 +28,7 @@ class NewtonSolver(Solver):
 
     _takes_mappings = False
     _takes_lp = True
+    _needs_jacobian = True
     _advice = "raise max_iter"
 
     def _space(self, problem: Problem) -> Space:
@@ -54,14 +52,14 @@ class NewtonSolver(Solver):
         kit.subproblems.append(system)
         return system
 
-    def _judge(self, kit: Assembly) -> Judge:
-        linear, options = kit.C._linear, kit.options
-        judge = kkt_judge(kit.problem._covector_operator(), linear, kit.evaluators)
+    def _judge(self, kit: Assembly, method: Any) -> Judge:
+        linear, options, system = kit.C._linear, kit.options, method.system
+        judge = KKTJudge(Scale(system.field, linear.lb, linear.ub), linear, system.A)
         if (options.history or options.callback) and not is_large_and_sparse(linear):
             judge.reporter = kit.problem._measurer()
         return judge
 
-    def _conclude(self, result: Result, kit: Assembly, method: Method) -> None:
+    def _conclude(self, result: Result, kit: Assembly, method: Any) -> None:
         problem = kit.problem
         if result.success and problem.space._weights is None:
             return

@@ -1,0 +1,70 @@
+"""The C-level interface to a workspace; see capi.pxd."""
+
+from libc.math cimport NAN
+
+from eqcy.solving._engine cimport Engine
+
+
+cdef Handle handle(object workspace) except NULL:
+    if not isinstance(workspace, Engine):
+        raise TypeError(f"workspace must come from eqcy.prepare, not be a {type(workspace).__name__}")
+    if (<Engine>workspace).method is None:
+        raise ValueError(
+            "the C interface needs an affine problem on a polyhedron, prepared with the default "
+            "method and with no history, callback, verbose or progress"
+        )
+    return <Handle>workspace
+
+
+cdef int update(
+    Handle handle, const double* q, const double* b_ub, const double* b_eq, const double* lb,
+    const double* ub, const double* M,
+) noexcept nogil:
+    if handle == NULL:
+        return INVALID
+    if not (<Engine>handle).acquire():
+        return BUSY
+    cdef bint stored = (<Engine>handle).store(q, b_ub, b_eq, lb, ub, M)
+    (<Engine>handle).release()
+    return OK if stored else INVALID
+
+
+cdef int update_q(Handle handle, const double* q) noexcept nogil:
+    return update(handle, q, NULL, NULL, NULL, NULL, NULL)
+
+
+cdef void run(Handle handle) noexcept nogil:
+    if not (<Engine>handle).run():
+        (<Engine>handle).run_in_python()
+
+
+cdef int solve(Handle handle) noexcept nogil:
+    if handle == NULL:
+        return INVALID
+    if not (<Engine>handle).acquire():
+        return BUSY
+    (<Engine>handle).status = ERROR
+    run(handle)
+    cdef int status = (<Engine>handle).status
+    (<Engine>handle).release()
+    return status
+
+
+cdef Py_ssize_t size(Handle handle) noexcept nogil:
+    return 0 if handle == NULL else (<Engine>handle).n
+
+
+cdef const double* solution(Handle handle) noexcept nogil:
+    return NULL if handle == NULL else (<Engine>handle).x
+
+
+cdef const double* multipliers(Handle handle) noexcept nogil:
+    return NULL if handle == NULL else (<Engine>handle).prices
+
+
+cdef double residual(Handle handle) noexcept nogil:
+    return NAN if handle == NULL else (<Engine>handle).residual
+
+
+cdef Py_ssize_t iterations(Handle handle) noexcept nogil:
+    return 0 if handle == NULL else (<Engine>handle).nit

@@ -1,0 +1,115 @@
+"""What each command does and prints. Each returns its exit code."""
+
+import inspect
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import eqcy
+from eqcy import examples, models
+from eqcy.comparison._extras import optional
+from eqcy.examples import _catalogue, _reproduce
+from eqcy.files.writing import require_folder, require_writable, to_json
+from eqcy.problem import Problem
+from eqcy.result import Result
+from eqcy.solvers._options import nearest_name
+from eqcy.solving.names import CLASSES
+from eqcy.tables import text_table
+
+_MOST_ROWS = 40
+_DEFAULT_SOLVERS = ["auto", "GoldenRatio", "Extragradient", "HybridExtragradient", "IshikawaSubgradientExtragradient"]
+_TABLE_FORMATS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
+
+
+def _problem(name: str) -> Problem:
+    return eqcy.load(name) if Path(name).suffix or "/" in name else examples.load(name)
+
+
+def _limits(given: Namespace) -> dict[str, Any]:
+    names = ("tol", "max_iter", "time_limit")
+    return {name: getattr(given, name) for name in names if getattr(given, name) is not None}
+
+
+def _figure(value: float) -> str:
+    return f"{value + 0.0:.4f}" if value == 0 or 1e-2 <= abs(value) < 1e9 else f"{value:.4e}"
+
+
+def _report(problem: Problem, result: Result) -> str:
+    rows = [[f"x[{i}]", _figure(value)] for i, value in enumerate(result.x[:_MOST_ROWS])]
+    blocks = [f"{problem.name}: {result.status.name}. {result.message}"]
+    blocks.append(text_table(["variable", "value"], rows))
+    if result.x.size > _MOST_ROWS:
+        blocks[-1] += f"\nand {result.x.size - _MOST_ROWS} more: use --json or --output"
+    if result.multipliers is not None and 0 < result.multipliers.ineq.size <= _MOST_ROWS:
+        rows = [[f"row {j}", _figure(price)] for j, price in enumerate(result.multipliers.ineq)]
+        blocks.append(text_table(["limit", "shadow price"], rows))
+    if isinstance(problem, models.Cournot) and result.success:
+        blocks.append(str(problem.report(result)))
+    work = f"{result.method}, {result.nit} iterations, {result.time:.2g} s"
+    return "\n\n".join([*blocks, f"residual {result.residual:.1e} ({work})"])
+
+
+def solve(given: Namespace) -> int:
+    problem = _problem(given.problem)
+    if given.output is not None:
+        output, source = Path(given.output), Path(given.problem)
+        require_writable(output)
+        if output.exists() and source.exists() and output.samefile(source):
+            raise ValueError("--output would overwrite the problem: name another file")
+    result = eqcy.solve(problem, method=given.method, nearest=given.nearest, **_limits(given))
+    try:
+        if given.output is not None:
+            eqcy.save(result, given.output)
+    finally:
+        print(to_json(result) if given.json else _report(problem, result))
+    return 0 if result.success else 1
+
+
+def listing(given: Namespace) -> int:
+    if given.solvers:
+        lines = {name: (inspect.getdoc(kind) or "").split("\n")[0] for name, kind in CLASSES.items()}
+        rows = [[name, line.rstrip(":").replace("`", "")] for name, line in lines.items()]
+    else:
+        rows = [[name, _catalogue.summary(name)] for name in examples.names()]
+    print(text_table(["name", "what it is"], rows, left=2))
+    return 0
+
+
+def _measured(row: _reproduce.Row) -> str:
+    if isinstance(row.measured, float):
+        return f"{row.measured:.4f}"
+    return str(row.measured) if row.finished else f"> {row.measured}"
+
+
+def reproduce(given: Namespace) -> int:
+    wanted = (given.paper or "").casefold()
+    papers = [paper for paper in _reproduce.PAPERS if paper.startswith(wanted)]
+    if not papers:
+        raise ValueError(f"{given.paper!r} has no tables: {nearest_name(wanted, _reproduce.PAPERS)}")
+    for paper in papers:
+        for table in _reproduce.tables(paper):
+            rows = [[row.case, row.printed, _measured(row), f"{row.error:.1e}"] for row in table.rows]
+            body = text_table(["case", "printed", "measured", "true error"], rows)
+            print("\n".join(filter(None, [f"{paper}, {table.title}", body, table.note])), end="\n\n")
+    return 0
+
+
+def compare(given: Namespace) -> int:
+    problems = [_problem(name) for name in given.problems]
+    for path in filter(None, (given.output, given.plot)):
+        require_folder(Path(path))
+    writer = given.output and _TABLE_FORMATS.get(Path(given.output).suffix.casefold())
+    if given.output and not writer:
+        raise ValueError("--output must end in .csv, .md or .tex")
+    if given.plot:
+        optional("matplotlib").use("Agg")
+    names = [name for entry in given.solvers or _DEFAULT_SOLVERS for name in entry.split(",")]
+    options = _limits(given) | {"history": bool(given.plot) and len(problems) == 1}
+    comparison = eqcy.compare(problems, names, repeats=given.repeats, progress=True, **options)
+    print(comparison)
+    if writer:
+        getattr(comparison, writer)(given.output)
+    if given.plot:
+        plot = comparison.plot_convergence if len(problems) == 1 else comparison.plot_profile
+        plot().figure.savefig(given.plot, dpi=200)
+    return 0

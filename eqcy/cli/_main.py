@@ -1,0 +1,83 @@
+"""The arguments of the command, and its exit codes."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import eqcy
+from eqcy.cli import _commands
+
+BAD_INPUT, INTERRUPTED = 2, 130
+_PROBLEM = "an example (see `eqcy list`), or a .json, .npz or .mat file"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message} (see `{self.prog} --help`)\n")
+
+
+def _add_limits(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tol", type=float, help="tolerance of the residual test (1e-8)")
+    parser.add_argument("--max-iter", type=float, metavar="N", help="iteration limit (100000)")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="eqcy",
+        description="Solve equilibrium problems and variational inequalities.",
+        epilog="Exit codes: 0 solved, 1 not solved, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"eqcy {eqcy.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    solve = commands.add_parser("solve", help="solve an example or a file")
+    solve.add_argument("problem", help=_PROBLEM)
+    solve.add_argument("--method", default="auto", help="a solver (see `eqcy list --solvers`)")
+    _add_limits(solve)
+    solve.add_argument("--nearest", action="store_true", help="find the solution nearest x0")
+    solve.add_argument("--json", action="store_true", help="print the result as JSON")
+    solve.add_argument("--output", metavar="FILE", help="write it to a .json, .npz or .mat file")
+    solve.set_defaults(run=_commands.solve)
+
+    listing = commands.add_parser("list", help="list the examples or the solvers")
+    listing.add_argument("--solvers", action="store_true")
+    listing.set_defaults(run=_commands.listing)
+
+    reproduce = commands.add_parser("reproduce", help="rerun the tables of the papers")
+    reproduce.add_argument("paper", nargs="?", help="jouymandi-moradlou, hieu, duc or khan")
+    reproduce.set_defaults(run=_commands.reproduce)
+
+    compare = commands.add_parser("compare", help="compare solvers on examples or files")
+    compare.add_argument("problems", nargs="+", help=_PROBLEM)
+    compare.add_argument(
+        "--solvers", "--method", nargs="+", action="extend", metavar="NAME",
+        help="by default auto and one solver of each first-order family",
+    )  # fmt: skip
+    _add_limits(compare)
+    compare.add_argument("--repeats", type=int, default=3, help="timings of each run (3)")
+    compare.add_argument("--output", metavar="FILE", help="write the table to .csv, .md or .tex")
+    compare.add_argument("--plot", metavar="FILE", help="draw the convergence or the profile")
+    compare.set_defaults(run=_commands.compare)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # an old console may lack the mathematical signs
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        code = options.run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        print(f"eqcy: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return int(code)

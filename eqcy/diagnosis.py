@@ -1,0 +1,162 @@
+"""What can be found out about a problem before solving it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy._residual.judges import field_of, scale_of
+from eqcy.bifunctions._base import Bifunction
+from eqcy.linalg.arrays import Array
+from eqcy.linalg.spectra import dense_form, in_orthonormal_basis, lowest_eigenpair, scaled
+from eqcy.monotonicity import Sampler, explicit_matrix, monotonicity
+from eqcy.operators._jacobians import Differences
+from eqcy.operators._operators import Function
+from eqcy.problem import Problem, require_problem
+from eqcy.solvers import AuxiliaryProblem, SemismoothNewton, Solver
+from eqcy.solving.names import CLASSES
+from eqcy.tables import text_table
+
+_POINTS = 20
+_JACOBIAN_LIMIT = 1000  # variables; beyond, only random directions are checked
+_JACOBIAN_TOLERANCE = 1e-4
+
+
+@dataclass(eq=False)
+class Diagnosis:
+    """The findings of `diagnose`. They print as a report."""
+
+    monotone: bool
+    """Whether every bifunction and operator is monotone on the feasible set."""
+    exact: bool
+    """Whether that and the two constants come from matrices. Else they come from samples."""
+    counterexample: tuple[Array, Array] | None
+    """Points x and y with ⟨F(x) − F(y), x − y⟩ < 0, if it is not monotone."""
+    modulus: float
+    """The least ⟨F(x) − F(y), x − y⟩/‖x − y‖²; positive if F is strongly monotone."""
+    lipschitz: float
+    """The largest ‖F(x) − F(y)‖/‖x − y‖."""
+    jacobian_ok: bool | None
+    """Whether the user's ``jac`` agrees with finite differences; None without one."""
+    jacobian_error: float | None
+    """The largest difference, relative to the size of its row."""
+    mappings_ok: bool | None
+    """Whether the samples fit each mapping's ``kappa``; None without mappings."""
+    solvers: dict[str, str | None]
+    """For each solver's name, None if its assumptions hold, else what fails."""
+
+    def __str__(self) -> str:
+        how = "exact" if self.exact else "sampled"
+        lines = [
+            f"monotone: {'yes' if self.monotone else 'no'} ({how})",
+            f"modulus: {self.modulus:.4g}",
+            f"Lipschitz constant: {self.lipschitz:.4g}",
+        ]
+        if self.counterexample is not None:
+            x, y = (np.array2string(v, precision=6, threshold=12) for v in self.counterexample)
+            lines.insert(1, f"  broken by x = {x} and y = {y}")
+        if self.jacobian_ok is not None:
+            verdict = "agrees with" if self.jacobian_ok else "is wrong: it differs from"
+            lines.append(f"Jacobian: {verdict} finite differences ({self.jacobian_error:.1e})")
+        if self.mappings_ok is not None:
+            lines.append(f"mappings: {'fit' if self.mappings_ok else 'do not fit'} their kappa")
+        rows = [[name, fault or "hold"] for name, fault in self.solvers.items()]
+        return "\n".join([*lines, "", text_table(["solver", "assumptions"], rows, left=2)])
+
+
+def _constants(problem: Problem, part: Bifunction, points: list[Array]) -> tuple[float, float]:
+    """The modulus and the Lipschitz constant."""
+    space, M = problem.space._hilbert(), explicit_matrix(part)
+    if M is not None:
+        M = in_orthonormal_basis(scaled(space._weights, M), space._weights)
+        return lowest_eigenpair(M + M.T)[0] / 2, part._plain()._lipschitz(space) or 0.0
+    field = field_of(part, space, [])
+    samples = [(x, value) for x in points if np.isfinite(value := field(x)).all()]
+    scale = scale_of(part, problem.feasible_set, space, [])
+    moduli, slopes = [], [scale.steepness(x) for x, _ in samples[:5]]
+    for k, (x, at_x) in enumerate(samples):
+        for y, at_y in samples[max(k - 10, 0) : k]:
+            if (length := space.norm(x - y)) > 1e-8 * space.norm(x):
+                moduli.append(space.inner(at_x - at_y, x - y) / length**2)
+                slopes.append(space.norm(at_x - at_y) / length)
+    return min(moduli, default=np.nan), max(slopes, default=np.nan)
+
+
+def _jacobian_error(problem: Problem, points: list[Array]) -> float | None:
+    operator, linear = problem._equivalent_operator() or problem.operator, problem.feasible_set._linear
+    if not isinstance(operator, Function) or operator.jac is None:
+        return None
+    field, errors = operator._map(problem.n), []
+    jacobian = operator._jacobian(field, linear.lb, linear.ub)
+    middle = np.mean(points, axis=0)
+    for x in [(middle + point) / 2 for point in points[:3]]:  # off the bounds, where F may be rough
+        value = field(x)
+        given = jacobian.at(x, value)
+        if problem.n <= _JACOBIAN_LIMIT:
+            given, moving = dense_form(given), linear.lb < linear.ub
+            found = Differences(field, linear.lb, linear.ub, True).at(x, value)[:, moving]
+            given = given[:, moving]
+        else:
+            move = 1e-6 * (points[-1] - x)
+            given, found = (given @ move)[:, None], (field(x + move) - field(x - move))[:, None] / 2
+        if np.isfinite(found).all() and found.size:
+            sizes = np.abs(found).max(axis=1, keepdims=True) + 1e-3 * np.abs(found).max() + 1e-300
+            errors.append(np.nan_to_num(np.abs(given - found) / sizes, nan=np.inf).max())
+    return float(max(errors, default=np.nan))
+
+
+def _mappings_fit(problem: Problem, points: list[Array]) -> bool:
+    """Whether each is a κ-strict pseudocontraction on the samples, which is enough."""
+    space = problem.space._hilbert()
+    for S in problem.fixed_points:
+        if S._quasi_nonexpansive:
+            continue
+        kernel = S._map(space._geometry())
+        images = [(x, image) for x in points if np.isfinite(image := kernel(x)).all()]
+        for (x, Sx), (y, Sy) in zip(images, images[1:], strict=False):
+            room = space.phi(x, y) + S.kappa * space.phi(x - Sx, y - Sy)
+            if space.phi(Sx, Sy) > room * (1 + 1e-8) + 1e-24 * space.norm(x) ** 2:
+                return False
+    return True
+
+
+def _fault(solver: Solver, problem: Problem, found: Diagnosis) -> str | None:
+    objection = solver._objection(problem)
+    if objection is not None:
+        return objection
+    if found.jacobian_ok is False and solver._needs_jacobian:
+        return "jac is wrong"
+    if not found.monotone:
+        local = isinstance(solver, SemismoothNewton)
+        return "not monotone" + (", so it is sure only near a solution" if local else "")
+    if isinstance(solver, AuxiliaryProblem) and not found.modulus > 1e-10 * found.lipschitz:
+        return "not strongly monotone"
+    return "a mapping expands more than its kappa allows" if found.mappings_ok is False else None
+
+
+def diagnose(problem: Problem, x0: ArrayLike | None = None) -> Diagnosis:
+    """Check monotonicity, the Lipschitz constant, the Jacobian and each solver's assumptions.
+
+    Matrices are examined exactly. Functions are sampled at seeded points of the feasible set,
+    at many distances from ``x0``: a failure is then certain, and a pass is evidence.
+    """
+    problem, start = require_problem(problem)._posed(x0)
+    points, parts = Sampler(problem, [start]).points(_POINTS), problem._parts()
+    with np.errstate(all="ignore"):
+        verdicts = [monotonicity(problem, part, [start]) for part in parts]
+        moduli, slopes = zip(*[_constants(problem, part, points) for part in parts] or [(0, 0)], strict=True)
+        error = _jacobian_error(problem, points)
+        fit = _mappings_fit(problem, points) if problem.fixed_points else None
+    found = Diagnosis(
+        monotone=all(verdict.monotone for verdict in verdicts),
+        exact=all(verdict.exact for verdict in verdicts),
+        counterexample=next((verdict.pair for verdict in verdicts if verdict.pair), None),
+        modulus=float(min(moduli)),
+        lipschitz=float(max(slopes)),
+        jacobian_ok=None if error is None else error <= _JACOBIAN_TOLERANCE,
+        jacobian_error=error,
+        mappings_ok=fit,
+        solvers={},
+    )
+    found.solvers = {name: _fault(kind(), problem, found) for name, kind in CLASSES.items()}
+    return found

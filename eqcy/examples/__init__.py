@@ -1,0 +1,20 @@
+"""Named problems with their starts, solutions and sources, and seeded generators."""
+
+from eqcy.examples._catalogue import load, names
+from eqcy.examples._generators import (
+    obstacle,
+    random_affine,
+    random_market,
+    random_nash_cournot,
+    random_solution_set,
+)
+
+__all__ = [
+    "load",
+    "names",
+    "obstacle",
+    "random_affine",
+    "random_market",
+    "random_nash_cournot",
+    "random_solution_set",
+]

@@ -1,0 +1,19 @@
+"""Games and markets as users state them. Each model is an `eqcy.Problem`."""
+
+from eqcy.models._cournot import Cournot, IsoelasticDemand, LinearDemand, MarketReport
+from eqcy.models._game import NashGame
+from eqcy.models._player import Player
+from eqcy.models._special import Complementarity, MatrixGame, Minimization, SaddlePoint
+
+__all__ = [
+    "Complementarity",
+    "Cournot",
+    "IsoelasticDemand",
+    "LinearDemand",
+    "MarketReport",
+    "MatrixGame",
+    "Minimization",
+    "NashGame",
+    "Player",
+    "SaddlePoint",
+]

@@ -1,0 +1,73 @@
+"""A player's best response, by descent on the cost itself. It shares nothing with the solvers."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from eqcy.linalg.arrays import Array
+from eqcy.models._seat import OwnCost
+
+_SPREADS = (1e-2, 0.3, 1.0, 3.0)  # of the other starts, each taken both ways
+_MEMORY = 8
+
+
+class Response(NamedTuple):
+    strategy: Array
+    gain: float
+    stakes: float  # how much the cost varies, which makes a gain large or small
+
+
+def _descend(
+    cost: OwnCost, project: Callable[[Array], Array], y: Array, length: float, steps: int
+) -> tuple[float, Array]:
+    """The spectral projected gradient method (Birgin, Martínez and Raydan, 2000)."""
+    value, gradient = cost
+    values, slope = [value(y)], gradient(y)
+    best, idle = (values[0], y), 0
+    size = 0.1 * length / (np.abs(slope).max() + 1e-300)
+    for _ in range(steps):
+        if not np.isfinite(slope).all() or not np.abs(y).max() < 1e12 * length or idle > 30:
+            break
+        size = min(size, 1e3 * (length + np.abs(y).max()) / (np.abs(slope).max() + 1e-300))
+        move = project(y - size * slope) - y
+        reference = max(values[-_MEMORY:])
+        while np.abs(move).max() > 1e-10 * length:
+            reached = value(y + move)
+            if reached <= reference + 1e-4 * (slope @ move):
+                break
+            move *= 0.25
+        else:
+            break
+        y, before = y + move, slope
+        slope = gradient(y)
+        bend = move @ (slope - before)
+        size = move @ move / bend if bend > 0 else 10 * size
+        values.append(reached)
+        idle += 1
+        if reached < best[0]:
+            best, idle = (reached, y), 0
+    return best
+
+
+def best_response(
+    cost: OwnCost, project: Callable[[Array], Array], y: Array, widths: Array, convex: bool
+) -> Response:
+    """The best point found from y and, unless the cost is convex, from eight other starts."""
+    size = float(np.abs(y).max())
+    scales = np.where(widths < 1e6 * (1 + size), widths, max(size, 1.0))
+    length = float(scales.max()) or 1.0
+    random, starts = np.random.default_rng(0), []
+    for spread in () if convex else _SPREADS:
+        move = spread * scales * random.uniform(0.3, 1, y.size) * random.choice([-1, 1], y.size)
+        starts += [project(y + move), project(y - move)]
+    with np.errstate(all="ignore"):
+        now = cost[0](y)
+        found = [_descend(cost, project, project(y), length, 2000)]
+        changes = np.array([cost[0](start) - now for start in starts])
+        distinct = {start.tobytes(): start for start in starts}.values()
+        found += [_descend(cost, project, start, length, 100) for start in distinct]
+    lowest, strategy = min(found, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))
+    changes = np.abs(changes[np.isfinite(changes)])
+    stakes = float(np.median(changes)) if changes.size else 0.0
+    return Response(strategy, max(now - lowest, 0.0), stakes + 1e-6 * abs(now))

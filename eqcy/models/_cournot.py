@@ -1,0 +1,195 @@
+"""Cournot markets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from eqcy.linalg.arrays import Array, as_vector
+from eqcy.linalg.memory import require_memory
+from eqcy.linalg.rank_one import RankOneUpdate
+from eqcy.linalg.scalars import as_number, as_size
+from eqcy.linalg.spectra import dense_form
+from eqcy.models._game import NashGame, require_size
+from eqcy.models._player import as_set
+from eqcy.models._seat import OwnCost
+from eqcy.operators._operators import Affine, Function, Operator
+from eqcy.problem import Problem
+from eqcy.result import Result
+from eqcy.sets._base import ConvexSet
+from eqcy.sets._combined import Intersection
+from eqcy.sets._polyhedra import Box
+from eqcy.tables import text_table
+
+_DENSE_UNITS = 200
+
+
+class LinearDemand:
+    """The price intercept − slope·S, for the total output S."""
+
+    def __init__(self, intercept: float, slope: float) -> None:
+        self.intercept = as_number(intercept, "intercept")
+        self.slope = as_number(slope, "slope", least=0)
+
+    def _price(self, total: float) -> tuple[float, float, float]:
+        """The price and its first two derivatives."""
+        return self.intercept - self.slope * total, -self.slope, 0.0
+
+
+class IsoelasticDemand:
+    """The price (scale/S)^(1/elasticity), for the total output S."""
+
+    def __init__(self, scale: float, elasticity: float) -> None:
+        self.scale = as_number(scale, "scale", above=0)
+        self.elasticity = as_number(elasticity, "elasticity", above=0)
+
+    def _price(self, total: float) -> tuple[float, float, float]:
+        if not total > 0:
+            return np.nan, np.nan, np.nan
+        power = 1 / self.elasticity
+        price = (self.scale / total) ** power
+        return price, -power * price / total, power * (power + 1) * price / total / total
+
+
+@dataclass(eq=False)
+class MarketReport:
+    """The price, and each firm's output and profit. It prints as a table."""
+
+    price: float
+    firms: list[str]
+    output: Array
+    profit: Array
+
+    def __str__(self) -> str:
+        rows = zip(self.firms, self.output, self.profit, strict=True)
+        cells = [[firm, f"{output:.4f}", f"{profit:.2f}"] for firm, output, profit in rows]
+        return f"{text_table(['firm', 'output', 'profit'], cells)}\nprice {self.price:.4f}"
+
+
+def _nonnegative(value: ArrayLike, name: str, n: int, allow_infinite: bool = False) -> Array:
+    vector = as_vector(value, name, n, broadcast=True, allow_infinite=allow_infinite)
+    if vector.min() < 0:
+        raise ValueError(f"{name} must be >= 0, but has the entry {vector.min():g}")
+    return vector
+
+
+class Cournot(NashGame):
+    """Firms choose the outputs of their units, and the total output sets one price.
+
+    A unit's marginal cost at output x is ``marginal_cost + cost_slope * x**cost_exponent``.
+    Each of these, and ``capacity``, is one number or one for each unit. Memory and time grow
+    linearly with the number of firms.
+
+    Parameters
+    ----------
+    demand : LinearDemand or IsoelasticDemand
+    marginal_cost, cost_slope, cost_exponent, capacity : float or array
+    owner : list, optional
+        The name or number of each unit's firm. By default each unit is a firm.
+    shared : ConvexSet or (A, b), optional
+        Limits on the outputs that bind all firms, as in `NashGame`.
+
+    Examples
+    --------
+    >>> import eqcy
+    >>> market = Cournot(LinearDemand(100, 1), marginal_cost=[10, 10])
+    >>> round(market.report(eqcy.solve(market)).price, 9)
+    40.0
+    """
+
+    # Where a firm's marginal revenue is positive it falls, so stationary points are equilibria.
+    _convex = True
+
+    def __init__(
+        self,
+        demand: LinearDemand | IsoelasticDemand,
+        marginal_cost: ArrayLike,
+        cost_slope: ArrayLike = 0.0,
+        cost_exponent: ArrayLike = 1.0,
+        capacity: ArrayLike = np.inf,
+        owner: Sequence[Any] | None = None,
+        shared: Any = None,
+    ) -> None:
+        if not isinstance(demand, LinearDemand | IsoelasticDemand):
+            raise TypeError("demand must be a models.LinearDemand or a models.IsoelasticDemand")
+        given = (marginal_cost, cost_slope, cost_exponent, capacity, owner)
+        n = as_size(max(np.size(value) for value in given), "the number of units")
+        self.demand = demand
+        self.marginal_cost = as_vector(marginal_cost, "marginal_cost", n, broadcast=True)
+        self.cost_slope = _nonnegative(cost_slope, "cost_slope", n)
+        self.cost_exponent = _nonnegative(cost_exponent, "cost_exponent", n)
+        self.capacity = _nonnegative(capacity, "capacity", n, allow_infinite=True)
+        self._assign(range(1, n + 1) if owner is None else owner, n)
+        self.shared = None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        box = Box(np.zeros(n), self.capacity)
+        C = box if self.shared is None else Intersection(self.shared, box)
+        Problem.__init__(self, C, operator=self._pseudogradient())
+        if isinstance(demand, IsoelasticDemand):  # there is no price at zero output
+            self.x0 = np.minimum(1.0, self.capacity / 2)
+
+    def report(self, x: ArrayLike | Result) -> MarketReport:
+        """The market at the outputs x, or at a result's."""
+        point = self._point(x)
+        price = self.demand._price(float(point.sum()))[0]
+        profit = np.bincount(self._firm, price * point - self._costs(point, slice(None)))
+        return MarketReport(price, list(self.firms), np.bincount(self._firm, point), profit)
+
+    def _assign(self, owner: Sequence[Any], n: int) -> None:
+        if np.ndim(owner) != 1 or len(owner) != n:
+            raise ValueError(f"owner must list the firm of each of the {n} units")
+        numbers: dict[Any, int] = {}
+        self._firm = np.array([numbers.setdefault(name, len(numbers)) for name in owner])
+        self.firms = tuple(map(str, numbers))
+        sizes = np.bincount(self._firm)
+        self._blocks = np.split(np.argsort(self._firm, kind="stable"), np.cumsum(sizes)[:-1])
+        require_memory(4.0 * sizes @ sizes, "a firm with this many units")
+        units = sparse.csr_array((np.ones(n), (np.arange(n), self._firm)))
+        self._siblings = units @ units.T
+
+    def _costs(self, x: Array, units: Any) -> Array:
+        power = self.cost_exponent[units] + 1
+        return self.marginal_cost[units] * x + self.cost_slope[units] * np.abs(x) ** power / power
+
+    def _marginal_costs(self, x: Array, units: Any) -> Array:
+        rise = np.copysign(np.abs(x) ** self.cost_exponent[units], x)
+        return self.marginal_cost[units] + self.cost_slope[units] * rise
+
+    def _gradients(self, x: Array) -> Array:
+        price, slope, _ = self.demand._price(float(x.sum()))
+        outputs = np.bincount(self._firm, x)[self._firm]
+        return self._marginal_costs(x, slice(None)) - price - slope * outputs
+
+    def _jacobian(self, x: Array) -> Any:
+        _, slope, bend = self.demand._price(float(x.sum()))
+        away = np.maximum(np.abs(x), 1e-9 * (x.max() or 1))  # a root is infinitely steep at 0
+        rises = self.cost_slope * self.cost_exponent * away ** (self.cost_exponent - 1)
+        left = -slope - bend * np.bincount(self._firm, x)[self._firm]
+        J = RankOneUpdate(sparse.diags_array(rises) - slope * self._siblings, left, np.ones(x.size))
+        return dense_form(J) if x.size <= _DENSE_UNITS else J
+
+    def _pseudogradient(self) -> Operator:
+        if isinstance(self.demand, LinearDemand) and (self.cost_exponent == 1).all():
+            M = self._jacobian(np.ones(self._firm.size))
+            return Affine(M, self.marginal_cost - self.demand.intercept)
+        return Function(self._gradients, self._jacobian)
+
+    def _own_sets(self, k: int) -> tuple[ConvexSet, list[ConvexSet]]:
+        capacity = self.capacity[self._blocks[k]]
+        return Box(np.zeros(capacity.size), capacity), [] if self.shared is None else [self.shared]
+
+    def _own_cost(self, k: int, x: Array) -> OwnCost:
+        own = self._blocks[k]
+        rivals = float(x.sum() - x[own].sum())
+
+        def loss(y: Array) -> float:
+            price = self.demand._price(rivals + float(y.sum()))[0]
+            return float(self._costs(y, own).sum() - price * y.sum())
+
+        def gradient(y: Array) -> Array:
+            price, slope, _ = self.demand._price(rivals + float(y.sum()))
+            return self._marginal_costs(y, own) - price - slope * y.sum()
+
+        return loss, gradient

@@ -1,0 +1,210 @@
+"""Nash games."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy import bifunctions
+from eqcy.linalg.arrays import Array, as_vector
+from eqcy.linalg.spectra import block_diagonal
+from eqcy.models._best_response import Response, best_response
+from eqcy.models._coupling import Coupling
+from eqcy.models._player import Player, as_set
+from eqcy.models._seat import DIFFERENCE_PRECISION, OwnCost, Seat
+from eqcy.operators._operators import Affine, Function, Operator
+from eqcy.problem import Problem
+from eqcy.qp import linear
+from eqcy.result import Result, Status
+from eqcy.sets._base import ConvexSet
+from eqcy.sets._combined import Intersection, Product
+from eqcy.sets._slices import slice_projection
+
+_RETRIES = 5
+
+
+def require_size(candidate: ConvexSet, n: int, name: str) -> ConvexSet:
+    candidate = candidate._sized(n)
+    if candidate.n != n:
+        raise ValueError(
+            f"{name} has {candidate.n} variables, but the game has {n}: state it on the whole "
+            "strategy vector"
+        )
+    return candidate
+
+
+class NashGame(Problem):
+    """Each player minimises their cost, given what the others do.
+
+    The strategy vector x holds the players' variables in order. The operator stacks each cost's
+    gradient in its player's own variables, and is affine if all costs are given as matrices.
+
+    Parameters
+    ----------
+    players : list of Player
+    shared : ConvexSet or (A, b), optional
+        Constraints on x that bind everyone. The answer is then the variational equilibrium, in
+        which all players face the same shadow prices.
+
+    Notes
+    -----
+    ``result.multipliers`` lists the shared rows first, then the rows of the strategy sets, then
+    the players' own ``constraints``. Unless each cost is a convex quadratic, a solution is also
+    checked by `best_response_gaps`. If a player would deviate, the solve starts again from
+    there, and after five such tries it ends as ``STALLED``.
+    """
+
+    _coupling: Coupling | None = None
+
+    def __init__(self, players: Iterable[Player], shared: Any = None) -> None:
+        self.players = tuple(players) if isinstance(players, Iterable) else ()
+        if not self.players or not all(isinstance(player, Player) for player in self.players):
+            raise TypeError("players must be a list of one or more models.Player")
+        sets = [player.strategies for player in self.players]
+        common = Product(*sets) if len(sets) > 1 else sets[0]
+        n, ends = common.n, np.cumsum([strategies.n for strategies in sets])
+        self._blocks: Sequence[Any] = np.split(np.arange(n), ends[:-1])
+        self.shared = None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        if self.shared is not None:
+            common = Intersection(self.shared, common)
+        self._seats = [
+            Seat(player, number, own, common._linear)
+            for number, (player, own) in enumerate(zip(self.players, self._blocks, strict=True))
+        ]
+        self._convex = all(seat.is_convex() for seat in self._seats)
+        operator = self._pseudogradient()
+        private = [
+            require_size(seat.player.constraints, n, f"constraints of {seat.name}")
+            for seat in self._seats
+            if seat.player.constraints is not None
+        ]
+        if any(part._linear.m or part._linear.bounded.size for part in private):
+            self._coupling = Coupling(self._seats, common, operator)
+            common = Intersection(common, *private)
+        super().__init__(Product(common) if common._open_size else common, operator=operator)
+
+    def split(self, x: ArrayLike | Result) -> list[Array]:
+        """Each player's part of x, or of a result's x."""
+        point = self._point(x)
+        return [point[own] for own in self._blocks]
+
+    def best_response_gaps(self, x: ArrayLike | Result) -> Array:
+        """What each player would save by deviating from x alone.
+
+        Each cost is minimised by projected gradient descent on its values, from x and from
+        eight other starts. For a cost that is not convex that is a search, not a proof. The
+        gap is NaN if the rivals leave a player no feasible strategy.
+        """
+        return np.array([response.gain for response in self._responses(self._point(x))])
+
+    def nikaido_isoda(self) -> bifunctions.Bifunction:
+        """The bifunction Σ costᵢ(yᵢ, x₋ᵢ) − costᵢ(x); a `Quadratic` if the costs are.
+
+        Solve ``Problem(game.feasible_set, bifunction=game.nikaido_isoda())`` with it.
+        """
+        if self._coupling is not None:
+            raise ValueError(
+                "a game with a player's own constraints is no equilibrium problem on one set: "
+                "pass them as shared, or solve the game itself"
+            )
+        F = self.operator
+        if self._convex and isinstance(F, Affine) and hasattr(F.M, "T"):
+            Q = block_diagonal(F.M, self._blocks) / 2
+            return bifunctions.Quadratic(F.M - Q, Q, F.q)
+        return bifunctions.Function(self._total_change, self._own_gradients)
+
+    def residual(self, x: ArrayLike) -> float:
+        """As for any problem. With own ``constraints``, each player has their own projection."""
+        if self._coupling is None:
+            return super().residual(x)
+        point = self._point(x)
+        target, total = point - self._coupling.gradient(point), 0.0
+        for k, own in enumerate(self._blocks):
+            project = self._projection(k, point)
+            total += np.inf if project is None else np.sum((point[own] - project(target[own])) ** 2)
+        return float(np.sqrt(total))
+
+    def _point(self, x: ArrayLike | Result) -> Array:
+        return as_vector(x.x if isinstance(x, Result) else x, "x", self.n)
+
+    def _is_plain(self) -> bool:
+        return self._convex and self._coupling is None
+
+    def _pseudogradient(self) -> Operator:
+        seats = self._seats
+        if all(seat.quadratic for seat in seats):
+            offsets = np.concatenate([seat.offsets for seat in seats])
+            return Affine(linear.stack([seat.rows for seat in seats]), offsets)
+        operator = Function(self._gradients)
+        if any(seat.differenced for seat in seats):
+            operator._precision = DIFFERENCE_PRECISION
+        return operator
+
+    def _gradients(self, x: Array) -> Array:
+        return np.concatenate([seat.gradient(x) for seat in self._seats])
+
+    def _own_cost(self, k: int, x: Array) -> OwnCost:
+        return self._seats[k].own_cost(x)
+
+    def _own_sets(self, k: int) -> tuple[ConvexSet, list[ConvexSet]]:
+        """A player's strategies, and the sets in all variables that bind them."""
+        binding = [self.shared, self.players[k].constraints]
+        return self.players[k].strategies, [C._sized(self.n) for C in binding if C is not None]
+
+    def _total_change(self, x: Array, y: Array) -> float:
+        costs = [(self._own_cost(k, x)[0], own) for k, own in enumerate(self._blocks)]
+        return sum(cost(y[own]) - cost(x[own]) for cost, own in costs)
+
+    def _own_gradients(self, x: Array, y: Array) -> Array:
+        slopes = np.empty(self.n)
+        for k, own in enumerate(self._blocks):
+            slopes[own] = self._own_cost(k, x)[1](y[own])
+        return slopes
+
+    def _projection(self, k: int, x: Array) -> Callable[[Array], Array] | None:
+        return slice_projection(*self._own_sets(k), x, self._blocks[k])
+
+    def _responses(self, x: Array) -> list[Response]:
+        bounds, responses = self.feasible_set._linear, []
+        for k, own in enumerate(self._blocks):
+            project, widths = self._projection(k, x), bounds.ub[own] - bounds.lb[own]
+            if project is None:
+                responses.append(Response(x[own], np.nan, 0.0))
+            else:
+                cost = self._own_cost(k, x)
+                responses.append(best_response(cost, project, x[own], widths, self._convex))
+        return responses
+
+    def _stationary(self, run: Callable[[Problem, Array], Result], x0: Array) -> Result:
+        if self._coupling is None:
+            return run(self, x0)
+        lifted = self._coupling.problem()
+        result = self._coupling.lowered(run(lifted, np.pad(x0, (0, lifted.n - self.n))))
+        if result.status is not Status.NOT_FINITE:
+            result.residual = self.residual(result.x)
+        return result
+
+    def _solved_by(self, run: Callable[[Problem, Array], Result], x0: Array, tol: float) -> Result:
+        result = self._stationary(run, x0)
+        tries = [result]
+        while result.success and not self._convex:
+            responses = self._responses(result.x)
+            gains = [r.gain if r.gain > max(1e-7, 10 * tol) * r.stakes else 0 for r in responses]
+            k = int(np.argmax(gains))
+            if not gains[k]:
+                break
+            start = result.x.copy()
+            start[self._blocks[k]] = responses[k].strategy
+            result.status, result.multipliers, result.nearest = Status.STALLED, None, None
+            result.message = (
+                f"The point is stationary but no equilibrium: {self._seats[k].name} would save "
+                f"{gains[k]:.3g} by deviating, so that cost is not convex. Try another x0."
+            )
+            if len(tries) > _RETRIES:
+                break
+            tries.append(self._stationary(run, start))
+            result = tries[-1] if tries[-1].success else result
+        if len(tries) > 1:
+            result.nfev, result.time = sum(r.nfev for r in tries), sum(r.time for r in tries)
+        return result

@@ -1,0 +1,67 @@
+"""A player, as the user states one."""
+
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_offset
+from eqcy.linalg.functions import require_callable_or_none
+from eqcy.sets._base import ConvexSet, require_set
+from eqcy.sets._polyhedra import Polyhedron, Whole
+
+
+def as_set(candidate: Any, name: str) -> ConvexSet:
+    """A set, or the pair (A, b) for A x <= b."""
+    if isinstance(candidate, tuple) and len(candidate) == 2:
+        return Polyhedron(*candidate)
+    return require_set(candidate, name)
+
+
+def as_quadratic(cost: Any, name: str) -> tuple[AnyMatrix, Array]:
+    """The symmetric H and the c of ½ xᵀ H x + c·x, from (H, c) or from H."""
+    H, c = cost if isinstance(cost, tuple) and len(cost) == 2 else (cost, None)
+    H = as_matrix(H, f"the matrix H of {name}", square=True)
+    return (H + H.T) / 2, as_offset(c, f"the vector c of {name}", H.shape[0])
+
+
+class Player:
+    """A player who chooses some of the variables, to minimise a cost.
+
+    Parameters
+    ----------
+    cost : callable or (H, c), optional
+        ``cost(x)`` takes the whole strategy vector. A pair means ½ xᵀ H x + c·x, dense or sparse.
+    gradient : callable, optional
+        ``gradient(x)``: the derivatives of the cost in the player's own variables, or in all.
+        Without it the cost is differentiated numerically, to about 12 digits and within the
+        bounds. One of the two must be given.
+    strategies : ConvexSet or int
+        The set of the player's own variables, or their number if they are free.
+        ``sets.Box(0, 10)`` is one variable.
+    constraints : Polyhedron or (A, b), optional
+        Linear constraints on the whole strategy vector that bind only this player.
+    name : str, optional
+    """
+
+    def __init__(
+        self,
+        cost: Any = None,
+        gradient: Callable[[Array], Any] | None = None,
+        strategies: ConvexSet | int | None = None,
+        constraints: Any = None,
+        name: str | None = None,
+    ) -> None:
+        if cost is None and gradient is None:
+            raise ValueError("a Player needs a cost or a gradient")
+        require_callable_or_none(gradient=gradient)
+        self.cost: Any = cost if cost is None or callable(cost) else as_quadratic(cost, "cost")
+        if isinstance(strategies, numbers.Integral):
+            strategies = Whole(int(strategies))
+        self.strategies = require_set(strategies, "strategies")
+        self.constraints = None if constraints is None else as_set(constraints, "constraints")
+        if self.constraints is not None and not self.constraints._polyhedral:
+            raise ValueError("constraints must be linear: give a sets.Polyhedron or a pair (A, b)")
+        self.gradient, self.name = gradient, name
+
+    def __repr__(self) -> str:
+        return f"Player(name={self.name!r}, strategies={self.strategies!r})"

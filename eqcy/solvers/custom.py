@@ -1,0 +1,182 @@
+"""The base for a researcher's own algorithm, written in Python."""
+
+import abc
+from collections.abc import Sequence
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy.bifunctions._base import Bifunction, Variational
+from eqcy.linalg._maps import Map
+from eqcy.linalg.arrays import Array, returned_vector
+from eqcy.linalg.scalars import as_number
+from eqcy.problem import Problem, require_problem
+from eqcy.qp._region import Region, Rows
+from eqcy.result import Status
+from eqcy.sets._polyhedra import Whole
+from eqcy.solvers._assembly import Assembly
+from eqcy.solvers._base import Solver
+from eqcy.solvers._method import InterpretedMethod, Method
+from eqcy.solvers._options import Options
+
+Cut = tuple[Array, float]
+_CUT_NOISE = 4e-15
+
+
+class _NoPoint(Exception):
+    pass
+
+
+class Moves:
+    """The library's moves on one problem, in its space. Each solve has its own.
+
+    A cut is a pair (a, b) for the half-space a·v <= b, with the plain dot product.
+    """
+
+    x0: Array
+    """The user's start."""
+    state: SimpleNamespace
+    """For what the algorithm carries from one iteration to the next."""
+    step_size: float
+    """What the history records: the last step given to `prox`, unless it is set afterwards."""
+
+    def __init__(self, kit: Assembly) -> None:
+        self._kit, self._section = kit, kit.section(kit.part)
+        self._regions: dict[Any, tuple[Region, Rows | None]] = {}
+        self.problem, self.x0 = kit.problem, kit.x0
+        self.state, self.step_size = SimpleNamespace(), np.nan
+
+    @classmethod
+    def of(cls, problem: Problem, x0: ArrayLike | None = None) -> "Moves":
+        """The moves on a problem, for use outside a solver."""
+        problem, start = require_problem(problem)._posed(x0)
+        return cls(Assembly(problem, start, Options(), problem.space))
+
+    @cached_property
+    def lipschitz(self) -> float:
+        """L, with c₁ = c₂ = L/2: exact for matrices, else an estimate near the start."""
+        return self._kit.modulus / self._kit.guess(self._kit.part)
+
+    def f(self, x: ArrayLike, y: ArrayLike) -> float:
+        """f(x, y); for an operator, ⟨F(x), y − x⟩."""
+        return self._section.value(self._vector(x), self._vector(y))
+
+    def gradient(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """A subgradient of f(x, ·) at y, which is x by default; for an operator, F(x)."""
+        point = self._vector(x)
+        slopes = self._section.slopes(point, point if y is None else self._vector(y))
+        weights = self._kit.space._weights
+        return slopes if weights is None else slopes / weights
+
+    def mapping(self, x: ArrayLike) -> Array:
+        """S x for the average S of the problem's mappings; x if it has none."""
+        return self._mapping(self._vector(x))
+
+    def prox(
+        self, x: ArrayLike, z: ArrayLike, step: float, cuts: Sequence[Cut] = (), inside: bool = True
+    ) -> Array:
+        """argmin step·f(x, y) + ½‖y − z‖² over the y in the cuts and, if `inside`, in C."""
+        if self._kit.part._prox is not None and (cuts or not inside):
+            raise ValueError("a user's prox holds on C alone: leave out cuts and inside")
+        self.step_size = as_number(step, "step", above=0)
+        region = self._region(self._kit.part, cuts, inside)
+        return self._found(self._section.minimizer(region, self._vector(x), self._vector(z), step))
+
+    def project(self, z: ArrayLike, cuts: Sequence[Cut] = (), inside: bool = True) -> Array:
+        """The projection of z on the cuts and, if `inside`, on C."""
+        region = self._region(None, cuts, inside)
+        region.calls += 1
+        return self._found(region.nearest(self._vector(z)))
+
+    def behind(self, y: ArrayLike, z: ArrayLike) -> Cut:
+        """The cut { v : ⟨z − y, v − y⟩ <= 0 }. It holds any set on which z projects to y."""
+        y, dual = self._vector(y), self._kit.geometry.dual(self._vector(z))
+        normal = dual - self._kit.geometry.dual(y)
+        if np.abs(normal).max() <= _CUT_NOISE * np.abs(dual).max():  # it would cut at random
+            normal[:] = 0
+        return normal, float(normal @ y)
+
+    def nearer(self, t: ArrayLike, x: ArrayLike) -> Cut:
+        """The cut { v : ‖v − t‖ <= ‖v − x‖ }; in ℓp, with φ for the squared distances."""
+        normal, level = self.behind(t, x)
+        gap = self._kit.geometry.lyapunov(self._vector(t), self._vector(x))
+        return normal, level + gap / 2
+
+    @cached_property
+    def _mapping(self) -> Map:
+        return self._kit.mapping()
+
+    def _vector(self, value: ArrayLike) -> Array:
+        return returned_vector(value, self._kit.n, "the step")
+
+    def _region(self, part: Bifunction | None, cuts: Sequence[Cut], inside: bool) -> Region:
+        kit, count = self._kit, len(cuts)
+        key = (part is None, inside, min(count, 3))
+        if key not in self._regions:
+            rows = Rows(kit.n, count, count >= 3) if count else None
+            C = kit.C if inside else Whole(kit.n)
+            self._regions[key] = kit.prox(part or Variational(None), rows, C), rows
+        region, rows = self._regions[key]
+        if rows is not None:
+            normals, levels = np.zeros((max(count, rows.count), kit.n)), np.zeros(max(count, rows.count))
+            for j, (normal, level) in enumerate(cuts):
+                normals[j], levels[j] = self._vector(normal), level
+            rows.load(normals, np.full(levels.size, -np.inf), levels)
+        return region
+
+    @staticmethod
+    def _found(point: Array | None) -> Array:
+        if point is None:
+            raise _NoPoint
+        return point
+
+
+class _Steps(InterpretedMethod):
+    def __init__(self, solver: "CustomSolver", kit: Assembly) -> None:
+        super().__init__(kit.x0)
+        self.solver, self.moves = solver, Moves(kit)
+
+    def advance(self, k: int) -> Status | None:
+        x = self.point.copy()
+        try:
+            value = self.solver.start(x, self.moves) if k < 0 else self.solver.update(x, k, self.moves)
+        except _NoPoint:
+            self.why = "its cuts leave no point"
+            return Status.STALLED
+        self.point[:] = returned_vector(value, self.n, "start" if k < 0 else "update")
+        self.step_size = self.moves.step_size
+        return None
+
+    def explanation(self) -> str:
+        return getattr(self, "why", "")
+
+
+class CustomSolver(Solver):
+    """Subclass this and write `update`. The driver adds stopping, history and the verdict.
+
+    Examples
+    --------
+    >>> class MyExtragradient(CustomSolver):
+    ...     def update(self, x, k, moves):
+    ...         step = 0.5 / moves.lipschitz
+    ...         return moves.prox(moves.prox(x, x, step), x, step)
+    >>> import eqcy
+    >>> MyExtragradient().solve(eqcy.examples.load("harker"), tol=1e-6).success
+    True
+    """
+
+    _takes_lp = True
+
+    def start(self, x0: Array, moves: Moves) -> ArrayLike:
+        """The first iterate, which is x0 by default. Set up ``moves.state`` here."""
+        return x0
+
+    @abc.abstractmethod
+    def update(self, x: Array, k: int, moves: Moves) -> ArrayLike:
+        """The iterate after x, in iteration k = 0, 1, 2, ..."""
+
+    def _method(self, kit: Assembly) -> Method:
+        return _Steps(self, kit)

@@ -1,0 +1,218 @@
+"""Warm re-solves without the GIL. `prepare.Workspace` adds all that may be slow."""
+
+cimport numpy as cnp
+from cpython.pythread cimport (
+    NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
+    PyThread_release_lock,
+)
+from libc.math cimport INFINITY, NAN, isfinite
+
+from eqcy._residual._scale cimport allowed_distance
+from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg.vectors cimport clock, copy, fill, largest, zero
+from eqcy.solvers._method cimport SOLVED
+
+from eqcy.result import Multipliers, Result, Status
+from eqcy.solvers._outcome import SOLVED_MESSAGE
+
+cnp.import_array()
+
+BUSY = "this workspace is in use: give each thread its own, from eqcy.prepare"
+cdef object SUCCESS = Status.SOLVED
+
+
+cdef inline bint is_ready(object value, Py_ssize_t size) noexcept:
+    return (
+        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_NDIM(value) == 1
+        and cnp.PyArray_SIZE(value) == size
+    )
+
+
+cdef inline const double* data(object value) noexcept:
+    return NULL if value is None else <const double*>cnp.PyArray_DATA(value)
+
+
+cdef inline bint is_finite(Py_ssize_t size, const double* values) noexcept nogil:
+    return values == NULL or isfinite(largest(size, values))
+
+
+cdef class Engine(Kernel):
+    def __cinit__(self):
+        self.lock = PyThread_allocate_lock()
+        if self.lock == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        if self.lock != NULL:
+            PyThread_free_lock(self.lock)
+
+    def _bind(self, q, M, linear, rows, Py_ssize_t inequalities):
+        """Take the arrays that `store` writes to."""
+        cdef Py_ssize_t j, n = linear.n, m = linear.m
+        self.n, self.m, self.inequalities = n, m, inequalities
+        self.q, self.M = self.hold(q, n), NULL if M is None else self.hold(M, n * n)
+        self.lo, self.hi = self.hold(linear.lo, m), self.hold(linear.hi, m)
+        self.lb, self.ub = self.hold(linear.lb, n), self.hold(linear.ub, n)
+        self.rows = <Py_ssize_t*>self.allocate(m * sizeof(Py_ssize_t))
+        for j in range(m):
+            self.rows[j] = rows[j]
+        self.x, self.prices, self.residual = self.vector(n), self.vector(m + 2 * n), NAN
+
+    def _connect(self, NewtonMethod method, KKTJudge judge, Driver driver):
+        self.method, self.judge, self.driver = method, judge, driver
+        self.calibrated = self.remembered = False
+
+    def _store(self, q, b_ub, b_eq, lb, ub, M):
+        return self.store(data(q), data(b_ub), data(b_eq), data(lb), data(ub), data(M))
+
+    def _finishes_warm(self):
+        """Whether the last active set leads to a solution, which shows that there is a point."""
+        if self.method is None or not self.calibrated:
+            return False
+        self.refresh()
+        self.method.system.enter(self.x, self.method.duals, self.method.z)
+        return self.method.finish.attempt(self.method.z, NULL, 8) <= 1e-12
+
+    def _last_point(self):
+        return to_array(self.n, self.x) if self.has_answer else None
+
+    cdef bint acquire(self) noexcept nogil:
+        return PyThread_acquire_lock(self.lock, NOWAIT_LOCK)
+
+    cdef void release(self) noexcept nogil:
+        PyThread_release_lock(self.lock)
+
+    cdef bint store(
+        self, const double* q, const double* b_ub, const double* b_eq, const double* lb,
+        const double* ub, const double* M,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n, split = self.inequalities
+        cdef const double* low = self.lb if lb == NULL else lb
+        cdef const double* high = self.ub if ub == NULL else ub
+        if not (is_finite(n, q) and is_finite(self.m - split, b_eq)):
+            return False
+        if M != NULL and (self.M == NULL or not is_finite(n * n, M)):
+            return False
+        for i in range(0 if b_ub == NULL else split):
+            if not b_ub[i] > -INFINITY:
+                return False
+        for i in range(0 if lb == NULL and ub == NULL else n):
+            if not (low[i] <= high[i] and low[i] < INFINITY and high[i] > -INFINITY):
+                return False
+        if q != NULL:
+            copy(n, q, self.q)
+        if M != NULL:
+            copy(n * n, M, self.M)
+            self.loaded = self.remembered = False
+        for i in range(0 if b_ub == NULL else split):
+            self.hi[self.rows[i]] = b_ub[i]
+        for i in range(0 if b_eq == NULL else self.m - split):
+            self.lo[self.rows[split + i]] = self.hi[self.rows[split + i]] = b_eq[i]
+        if b_ub != NULL or b_eq != NULL or lb != NULL or ub != NULL:
+            copy(n, low, self.lb)
+            copy(n, high, self.ub)
+            self.remembered = False
+        return True
+
+    cdef int refresh(self) except -1 nogil:
+        if not self.loaded:
+            self.method.system.jacobian.matrix.measured = False
+        if self.calibrated:
+            self.method.system.read_bounds()
+            if not self.loaded:
+                self.method.system.reload()
+        self.loaded = True
+        return 0
+
+    cdef int run(self) except -1 nogil:
+        cdef Py_ssize_t j, n = self.n, m = self.m
+        self.refresh()
+        self.method.warm = self.calibrated
+        copy(n, self.x, self.method.x)
+        if not self.calibrated:
+            zero(m, self.method.duals)
+        self.calibrated = False  # until the run has ended well
+        if self.driver.run() != SOLVED:
+            return False
+        self.calibrated = self.has_answer = True
+        self.status, self.nit, self.residual = SOLVED, self.driver.nit, self.driver.residual
+        copy(n, self.driver.answer, self.x)
+        for j in range(m):
+            self.prices[j] = self.judge.prices[self.rows[j]]
+        self.judge.bound_prices(
+            self.x, allowed_distance(self.judge.stick, largest(n, self.x)),
+            self.prices + m, self.prices + m + n,
+        )
+        return True
+
+    cdef int run_in_python(self) except -1 with gil:
+        self.adopt(self._solve_slowly(None))
+        return 0
+
+    cdef object adopt(self, object result):
+        cdef Py_ssize_t i, at = 0
+        self.status, self.nit, self.residual = result.status.value, result.nit, result.residual
+        self.has_answer = result.success
+        copy(self.n, data(result.x), self.x)
+        fill(self.m + 2 * self.n, NAN, self.prices)
+        given = result.multipliers
+        if given is not None and given.ineq.size + given.eq.size == self.m:
+            for part in (given.ineq, given.eq, given.lower, given.upper):
+                for i in range(part.size):
+                    self.prices[at + i] = part[i]
+                at += part.size
+        if not self.has_answer and not is_finite(self.n, self.x):
+            zero(self.n, self.x)
+        return result
+
+    cdef object result(self, double began, Py_ssize_t calls, Py_ssize_t factors):
+        cdef Py_ssize_t n = self.n, m = self.m, split = self.inequalities
+        if not self.remembered:
+            self.origin, self.remembered = self._origin(), True
+        multipliers = Multipliers(
+            to_array(split, self.prices), to_array(m - split, self.prices + split),
+            to_array(n, self.prices + m), to_array(n, self.prices + m + n),
+        )
+        return Result(
+            to_array(n, self.x), SUCCESS, SOLVED_MESSAGE, self.residual, self.nit,
+            self.method.system.field.calls - calls, clock() - began, "InteriorPoint",
+            self.method.system.calls - factors, multipliers, None, None, None, self.origin,
+        )
+
+    def update(self, *, q=None, b_ub=None, b_eq=None, lb=None, ub=None, M=None):
+        """Replace some of the data, and return the workspace. A refused update changes nothing."""
+        if not self.acquire():
+            raise RuntimeError(BUSY)
+        try:
+            if not (
+                b_ub is None and b_eq is None and lb is None and ub is None and M is None
+                and self.method is not None and is_ready(q, self.n)
+                and self.store(data(q), NULL, NULL, NULL, NULL, NULL)
+            ):
+                self._update_slowly(q, b_ub, b_eq, lb, ub, M)
+        finally:
+            self.release()
+        return self
+
+    def solve(self, x0=None):
+        """Solve with the current data, from the last solution or from ``x0``."""
+        cdef double began = clock()
+        cdef Py_ssize_t calls, factors
+        cdef bint solved
+        if not self.acquire():
+            raise RuntimeError(BUSY)
+        try:
+            if self.method is not None:
+                if x0 is not None or not self.has_answer:
+                    start = self._start(x0)
+                    copy(self.n, data(start), self.x)
+                    self.calibrated = False
+                calls, factors = self.method.system.field.calls, self.method.system.calls
+                with nogil:
+                    solved = self.run()
+                if solved:
+                    return self.result(began, calls, factors)
+            return self.adopt(self._solve_slowly(x0))
+        finally:
+            self.release()

@@ -1,0 +1,172 @@
+"""A workspace for solving one problem again and again with changing data."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eqcy import bifunctions
+from eqcy.linalg.arrays import AnyMatrix, Array, as_dense, as_matrix, as_offset
+from eqcy.linalg.functions import is_matrix_free, is_opaque
+from eqcy.operators._operators import Affine
+from eqcy.problem import Problem, require_problem
+from eqcy.qp.linear import Linear
+from eqcy.result import Result
+from eqcy.sensitivity import Origin
+from eqcy.sets._polyhedra import as_bound, as_limits, polyhedron_of
+from eqcy.solvers import InteriorPoint, Solver
+from eqcy.solvers._driver import Driver
+from eqcy.solvers._options import parse_options
+from eqcy.solving._engine import Engine
+from eqcy.solving.names import as_solver
+from eqcy.solving.solve import solve
+
+
+def _copied(linear: Linear) -> Linear:
+    return Linear(linear.A, *(vector.copy() for vector in linear[1:]))
+
+
+class Workspace(Engine):
+    """What `prepare` returns. It serves one thread at a time; a second gets ``RuntimeError``."""
+
+    def __init__(self, problem: Problem, method: str | Solver, options: dict[str, Any]) -> None:
+        self._problem, self._x0 = require_problem(problem)._posed(None)
+        self._solver, self._options = as_solver(method), options
+        self._settings = parse_options(options)
+        problem = self._problem
+        if self._solver is not None:
+            self._solver._assemble(problem, self._x0, self._settings)
+        F = problem._equivalent_operator()
+        own = problem.bifunction is None or isinstance(problem.bifunction, bifunctions.Quadratic)
+        self._affine = own and isinstance(F, Affine)
+        self._q = np.array(getattr(F, "q", np.zeros(problem.n)))
+        self._M: AnyMatrix = getattr(F, "M", None)
+        if isinstance(self._M, np.ndarray):
+            self._M = self._M.copy()
+        self._linear = _copied(problem.feasible_set._linear)
+        equal = self._linear.lo == self._linear.hi
+        self._unequal, self._equal = np.flatnonzero(~equal), np.flatnonzero(equal)
+        self._dense = isinstance(self._M, np.ndarray) and problem.bifunction is None
+        rows = np.append(self._unequal, self._equal)
+        self._bind(self._q, self._M if self._dense else None, self._linear, rows, self._unequal.size)
+        self._frozen: Affine | None = None
+        self._compile()
+
+    @property
+    def problem(self) -> Problem:
+        """A new problem with the current data."""
+        given = self._problem
+        if not given._is_plain():
+            return given
+        C, f, F = given.feasible_set, given.bifunction, given.operator
+        if self._affine and isinstance(f, bifunctions.Quadratic):
+            f = bifunctions.Quadratic(f.P, f.Q, self._q)
+        elif self._affine:
+            F = Affine(self._M, self._q)
+        now, then = self._linear, C._linear
+        if not all(np.array_equal(*pair) for pair in zip(now[1:], then[1:], strict=True)):
+            C = polyhedron_of(_copied(now))
+        return Problem(
+            C, bifunction=f, operator=F, fixed_points=given.fixed_points, space=given.space, x0=given.x0
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workspace, (self.problem, self._solver or "auto", self._options)
+
+    def _compile(self) -> None:
+        """Connect the compiled path, if the problem and the options allow it."""
+        problem, settings, solver = self._problem, self._settings, self._solver or InteriorPoint()
+        if not (
+            type(solver) is InteriorPoint
+            and self._affine
+            and not is_opaque(self._M)
+            and problem._is_plain()
+            and problem.space._weights is None
+            and solver._objection(problem) is None
+            and not (settings.history or settings.callback or settings.verbose or settings.progress)
+        ):
+            return
+        live = Problem(polyhedron_of(self._linear), operator=Affine._of(self._M, self._q))
+        kit = solver._assemble(live, self._x0, settings)
+        method = solver._method(kit)
+        judge = solver._judge(kit, method)
+        self._connect(method, judge, Driver(method, judge, kit.geometry, settings))
+
+    def _origin(self) -> Origin:
+        if self._frozen is None or (self._dense and not np.array_equal(self._frozen.M, self._M)):
+            self._frozen = Affine._of(self._M.copy() if self._dense else self._M, self._q.copy())
+        return Origin(self._frozen, _copied(self._linear), None)
+
+    def _start(self, x0: ArrayLike | None) -> Array:
+        start = self._last_point() if x0 is None else as_offset(x0, "x0", self.n)
+        return self._x0 if start is None else start
+
+    def _solve_slowly(self, x0: ArrayLike | None) -> Result:
+        return solve(self.problem, self._start(x0), method=self._solver or "auto", **self._options)
+
+    def _require_changeable(self, **given: Any) -> None:
+        problem = self._problem
+        for name in (name for name, value in given.items() if value is not None):
+            if not problem._is_plain():
+                raise ValueError(f"{name} cannot be updated in this game: build a new one")
+            if name in ("q", "M") and not self._affine:
+                raise ValueError(f"{name} can be updated only in one Affine operator or Quadratic")
+            if name == "M" and (problem.bifunction is not None or is_matrix_free(self._M)):
+                raise ValueError("M can be updated only in an operators.Affine made from a matrix")
+            if name not in ("q", "M") and not problem.feasible_set._polyhedral:
+                raise ValueError(f"{name} can be updated only if the feasible set is a polyhedron")
+
+    def _checked_matrix(self, M: Any) -> AnyMatrix:
+        matrix = as_matrix(M, "M", square=True)
+        if matrix.shape[0] != self.n:
+            raise ValueError(f"M has shape {matrix.shape}, but needs {(self.n, self.n)}")
+        return as_dense(matrix, "M") if self._dense else matrix
+
+    def _update_slowly(self, q: Any, b_ub: Any, b_eq: Any, lb: Any, ub: Any, M: Any) -> None:
+        self._require_changeable(q=q, b_ub=b_ub, b_eq=b_eq, lb=lb, ub=ub, M=M)
+        q = None if q is None else as_offset(q, "q", self.n)
+        M = None if M is None else self._checked_matrix(M)
+        limits = (
+            None if b_ub is None else as_limits(b_ub, "ub", self._unequal.size),
+            None if b_eq is None else as_limits(b_eq, "eq", self._equal.size),
+            None if lb is None else as_bound(lb, "lb", self.n, -np.inf),
+            None if ub is None else as_bound(ub, "ub", self.n, np.inf),
+        )
+        if any(limit is not None for limit in limits):
+            self._move_limits(*limits)
+        self._store(q, None, None, None, None, M if self._dense else None)
+        if M is not None and not self._dense:
+            self._M, self._frozen = M, None
+            self._compile()
+
+    def _move_limits(self, b_ub: Any, b_eq: Any, lb: Any, ub: Any) -> None:
+        now = self._linear
+        old = now.hi[self._unequal], now.hi[self._equal], now.lb.copy(), now.ub.copy()
+        stored = self._store(None, b_ub, b_eq, lb, ub, None)
+        try:
+            if not (stored and self._finishes_warm()):
+                new = _copied(now)._replace(lb=now.lb if lb is None else lb, ub=now.ub if ub is None else ub)
+                new.hi[self._unequal] = old[0] if b_ub is None else b_ub
+                polyhedron_of(new)._require_linear_part_nonempty()
+        except BaseException:
+            self._store(None, *old, None)
+            raise
+
+
+def prepare(problem: Problem, method: str | Solver = "auto", **options: Any) -> Workspace:
+    """A workspace for re-solving a problem as its data change.
+
+    ``update(q=, b_ub=, b_eq=, lb=, ub=, M=)`` replaces data, and ``solve(x0=None)`` starts from
+    the last solution. For an affine problem on a polyhedron the workspace keeps its memory,
+    scaling, active set and factors, and solves without the GIL. Any other problem, method, or
+    option that watches the run gets an ordinary warm-started `solve`. The problem itself and
+    earlier results never change.
+
+    Examples
+    --------
+    >>> from eqcy import operators, sets
+    >>> workspace = prepare(Problem(sets.Box(0, 1), operator=operators.Affine([[2]], [-1])))
+    >>> workspace.solve().x, workspace.update(q=[-3]).solve().x
+    (array([0.5]), array([1.]))
+    """
+    return Workspace(problem, method, options)
