@@ -79,6 +79,8 @@ class Problem:
     """Where an example comes from."""
     # How many leading variables a callback sees, if the rest are a model's own.
     _shown: int | None = None
+    # It tends to have several solutions, so stay near the start.
+    _local = False
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """The numerical examples of the papers."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -102,7 +103,8 @@ def duc_4(points: int = 64) -> Problem:
 
 
 def _swirl(x: Array) -> Array:
-    return np.array([x[0] + x[1], x[1] - x[0]]) + np.sin(x)
+    u, v = x.tolist()
+    return np.array([u + v + math.sin(u), v - u + math.sin(v)])
 
 
 def khan_1() -> Problem:

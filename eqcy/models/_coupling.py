@@ -56,7 +56,7 @@ class Coupling:
             operator = Affine(sparse.block_array(blocks), np.append(self.gradient.q, self.rows.hi))
         prices = Box(np.where(self.equal, -np.inf, 0), np.inf)
         lifted = Problem(Product(self.common, prices), operator=operator)
-        lifted._shown = self.n
+        lifted._shown, lifted._local = self.n, True
         return lifted
 
     def lowered(self, result: Result) -> Result:

@@ -29,8 +29,8 @@ cdef inline bint is_ready(object value, Py_ssize_t size) noexcept:
     )
 
 
-cdef inline const double* data(object value) noexcept:
-    return NULL if value is None else <const double*>cnp.PyArray_DATA(value)
+cdef inline double* data(object value) noexcept:
+    return NULL if value is None else <double*>cnp.PyArray_DATA(value)
 
 
 cdef inline bint is_finite(Py_ssize_t size, const double* values) noexcept nogil:
@@ -88,8 +88,8 @@ cdef class Engine(Kernel):
         const double* ub, const double* M,
     ) noexcept nogil:
         cdef Py_ssize_t i, n = self.n, split = self.inequalities
-        cdef const double* low = self.lb if lb == NULL else lb
-        cdef const double* high = self.ub if ub == NULL else ub
+        cdef double* low = self.lb if lb == NULL else <double*>lb
+        cdef double* high = self.ub if ub == NULL else <double*>ub
         if not (is_finite(n, q) and is_finite(self.m - split, b_eq)):
             return False
         if M != NULL and (self.M == NULL or not is_finite(n * n, M)):

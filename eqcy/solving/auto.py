@@ -25,9 +25,10 @@ _SMALL = 300  # restarts are affordable
 _CONCLUSIVE = (Status.SOLVED, Status.NO_SOLUTION)
 
 
-def _newton_order(operator: Operator, n: int) -> list[Solver]:
+def _newton_order(problem: Problem, operator: Operator) -> list[Solver]:
+    n = problem.n
     thorough = _GLOBAL if n <= _SMALL else LOCAL_NEWTON
-    if isinstance(operator, Affine) and operator._has_jacobian():
+    if isinstance(operator, Affine) and operator._has_jacobian() and not problem._local:
         return [_INTERIOR, thorough]
     return [LOCAL_NEWTON, _INTERIOR, _GLOBAL] if n <= _SMALL else [_INTERIOR, LOCAL_NEWTON]
 
@@ -62,7 +63,7 @@ class _Attempt:
         return self.run(FIRST_ORDER, self.best.x if self.tried else self.x0, **changes)
 
     def newton(self, operator: Operator) -> bool:
-        solvers = _newton_order(operator, self.problem.n)
+        solvers = _newton_order(self.problem, operator)
         if not self.problem.fixed_points:
             return any(self.run(solver, self.x0) for solver in solvers)
         # A solution of the operator alone is the answer if it is the only one.

@@ -1,26 +1,18 @@
 """Mehrotra's predictor-corrector steps, with Gondzio's correctors and an exact finish."""
 
-from libc.math cimport INFINITY, fabs, fmax, fmin, isfinite, sqrt
-from libc.stdlib cimport getenv, atof
+from libc.math cimport INFINITY, fmax, fmin, isfinite
 
-from eqcy.linalg.vectors cimport add, clip, combine, copy, dot, largest, scale, zero
+from eqcy.linalg.vectors cimport add, clip, combine, copy, largest, scale, zero
 from eqcy.solvers._method cimport CONTINUE, STALLED
 from eqcy.solvers.newton._finish cimport FREE
 from eqcy.solvers.newton._method cimport NewtonMethod
 
-cdef inline double T(const char* name, double default) noexcept nogil:
-    cdef char* v = getenv(name)
-    return default if v == NULL else atof(v)
-
-cdef double SPREAD = T("SPREAD", 1)
-cdef double FIRST_TRY = T("FIRST", 1e-2)
-cdef double DOUBT = T("DOUBT", 0.1)
-cdef int ROUNDS = <int>T("ROUNDS", 4)
-cdef int GONDZIO = <int>T("GONDZIO", 2)
-cdef int DEBUG = <int>T("DEBUG", 0)
-cdef int PATIENCE = <int>T("PATIENCE", 25)
-cdef double FRACTION = T("FRACTION", 0.99)
+cdef double FIRST_TRY = 3e-3  # progress at which the finish is first tried
+cdef int ROUNDS = 4  # of the finish
+cdef double EXACT = 1e-12
+cdef int PATIENCE = 25  # iterations in which progress must double
 cdef int RESTARTS = 2
+cdef Py_ssize_t SMALL = 60  # unknowns, below which a solve costs as much as a factorisation
 
 
 cdef class InteriorSteps(NewtonMethod):
@@ -35,6 +27,8 @@ cdef class InteriorSteps(NewtonMethod):
     cdef double* slack_move
     cdef double* price_move
     cdef double* origin
+    cdef double* kept_direction
+    cdef double* kept_target
     cdef double spread  # the size of the first slacks and prices
     cdef double mu, first_mu, first_imbalance, next_try, best
     cdef int idle, restarts
@@ -44,16 +38,19 @@ cdef class InteriorSteps(NewtonMethod):
         super().__init__(x0, system, tol)
         cdef Py_ssize_t most = 2 * self.size
         self.owner = <Py_ssize_t*>self.allocate(most * sizeof(Py_ssize_t))
-        self.sign = self.vector(7 * most)
+        self.sign = self.vector(8 * most)
         self.slack, self.price = self.sign + most, self.sign + 2 * most
         self.target, self.slack_move = self.sign + 3 * most, self.sign + 4 * most
         self.price_move, self.origin = self.sign + 5 * most, self.sign + 6 * most
+        self.kept_direction, self.kept_target = self.origin + self.size, self.sign + 7 * most
 
     cdef int start(self) except -1 nogil:
         self.inside, self.restarts, self.reason = False, 0, NULL
         if self.warm:
+            self.offered = INFINITY
+            self.system.floor = fmax(1e-6 * largest(self.size, self.finish.z), 1e-150)
             self.system.enter(self.x, self.duals, self.z)
-            if self.finish.attempt(self.z, NULL, 8) <= 1e-12:
+            if self.finish.attempt(self.z, NULL, 8) <= EXACT:
                 self.system.leave(self.finish.z, self.x, self.duals)
                 self.provisional = False
                 return CONTINUE
@@ -142,16 +139,15 @@ cdef class InteriorSteps(NewtonMethod):
         # Pull the outlying products of a longer step towards the goal, if that lets it be taken.
         cdef Py_ssize_t k
         cdef double product, longer = fmin(1.5 * reach + 0.1, 1)
-        cdef double* kept = self.origin + self.size
-        copy(self.size, self.direction, kept)
-        copy(self.pairs, self.target, self.trial)
+        copy(self.size, self.direction, self.kept_direction)
+        copy(self.pairs, self.target, self.kept_target)
         for k in range(self.pairs):
             product = self.product(k, longer)
             self.target[k] += fmax(clip(product, 0.1 * goal, 10 * goal) - product, -10 * goal)
         longer = self.aim()
         if longer < reach:
-            copy(self.size, kept, self.direction)
-            copy(self.pairs, self.trial, self.target)
+            copy(self.size, self.kept_direction, self.direction)
+            copy(self.pairs, self.kept_target, self.target)
             return self.follow()
         return longer
 
@@ -168,13 +164,13 @@ cdef class InteriorSteps(NewtonMethod):
         for k in range(self.pairs):
             self.target[k] = goal - trust * self.slack_move[k] * self.price_move[k]
         reach = self.aim()
-        for _ in range(GONDZIO if self.size > 60 else 1):
+        for _ in range(2 if self.size > SMALL else 1):
             before = reach
-            if reach < (0.9 if self.size > 60 else 0.3):
+            if reach < (0.9 if self.size > SMALL else 0.3):
                 reach = self.lengthen(reach, goal)
             if reach < 1.05 * before:
                 break
-        return fmin(fmax(FRACTION, 1 - fmax(fall, 1e-3)) * reach, 1)
+        return fmin(fmax(0.99, 1 - fmax(fall, 1e-3)) * reach, 1)
 
     cdef double walk(self, double length) except -1 nogil:
         # Take the step; for a nonlinear F, only as far as the linear model holds.
@@ -211,24 +207,23 @@ cdef class InteriorSteps(NewtonMethod):
             doubtful += 0.5 * price_fall < slack_fall < 2 * price_fall
         return doubtful
 
-    cdef double try_to_finish(self, double error) except -1 nogil:
-        # Offer the point on the guessed active set, if it is better. Returns the error offered.
-        cdef double reached = self.finish.attempt(self.z, self.G, ROUNDS)
-        cdef double before = error
-        while not self.system.affine and reached < error:
+    cdef int try_to_finish(self, double error) except -1 nogil:
+        # Offer the point on the guessed active set if it is better. For a nonlinear F, go on
+        # from there with Newton steps for as long as they converge fast.
+        cdef double before, reached = self.finish.attempt(self.z, self.G, ROUNDS)
+        while reached < error:
             copy(self.size, self.finish.z, self.trial)
-            self.system.evaluate(self.trial, self.trial_G)
-            reached = self.system.error(self.trial, self.trial_G)
+            if not self.system.affine:
+                self.system.evaluate(self.trial, self.trial_G)
+                reached = self.system.error(self.trial, self.trial_G)
             if reached < error:
                 self.offer(self.trial, reached)
-                error = reached
-            if not (self.provisional and reached < 0.3 * before and self.system.linearize(self.trial)):
-                return error
-            before = reached
-            reached = self.finish.attempt(self.trial, self.trial_G, ROUNDS)
-        if reached < error:
-            self.offer(self.finish.z, reached)
-        return fmin(error, reached)
+            before, error = error, reached
+            if self.system.affine or not self.provisional or not reached < 0.3 * before:
+                break
+            if self.system.linearize(self.trial):
+                reached = self.finish.attempt(self.trial, self.trial_G, ROUNDS)
+        return 0
 
     cdef int restart(self) except -1 nogil:
         # A start too close to the bounds is the usual cause of short steps.
@@ -242,11 +237,23 @@ cdef class InteriorSteps(NewtonMethod):
         self.reason = "its steps became too short; the problem may not be monotone or have no solution"
         return STALLED
 
+    cdef int finish_from_start(self) except -1 nogil:
+        # A start that the user chose may lie near a solution, and near the one they want.
+        if not (self.system.affine and largest(self.n, self.x)):
+            return False
+        self.finish.guess(self.z, self.G)
+        cdef double error = self.finish.attempt(self.z, self.G, 3 if self.size <= SMALL else 1)
+        if error <= EXACT:
+            self.offer(self.finish.z, error)
+        return error <= EXACT
+
     cdef int advance(self) except -1 nogil:
         if not self.inside:
+            if self.offered == INFINITY and self.finish_from_start():
+                return CONTINUE
             self.system.enter(self.x, self.duals, self.origin)
             self.system.evaluate(self.origin, self.G)
-            self.spread = SPREAD * fmax(self.system.residual(self.origin, self.G), self.system.floor)
+            self.spread = fmax(self.system.residual(self.origin, self.G), self.system.floor)
             if not self.center():
                 return self.restart()
         if not (self.system.linearize(self.z) and self.factor()):
@@ -260,16 +267,12 @@ cdef class InteriorSteps(NewtonMethod):
         )
         cdef Py_ssize_t doubtful = self.guess(self.step_size)
         self.offer(self.z, error)
-        cdef double fin = -1
         if self.pairs and (
             not self.provisional or error < 1e-4 * self.next_try
-            or (progress < self.next_try and doubtful <= DOUBT * self.pairs)
+            or (progress < self.next_try and doubtful <= 3 + self.pairs // 20)
         ):
             self.next_try = 0.03 * fmin(progress, 1e4 * error)
-            fin = self.try_to_finish(error)
-        if DEBUG:
-            with gil:
-                print(f"a {self.step_size:.3f} mu {self.mu / self.first_mu:.1e} prog {progress:.1e} err {error:.1e} doubt {doubtful}/{self.pairs} z {largest(self.n, self.z):.1e} y {largest(self.size-self.n, self.z+self.n):.1e} spread {self.spread:.1e} fin {fin:.1e} calls {self.system.calls}")
+            self.try_to_finish(error)
         self.idle += 1 if self.step_size > 0.05 or self.restarts == RESTARTS else 4
         if progress < 0.5 * self.best:
             self.best, self.idle = progress, 0
