@@ -14,7 +14,7 @@ def _speedup(name: str, n: int, m: int, iterations: int) -> float:
     np.testing.assert_allclose(pair.compiled(8, history="iterates").history.x[1:], pair.interpreted(8), atol=1e-7)
     assert pair.compiled(iterations).nit == iterations
     calls = (functools.partial(run, iterations) for run in (pair.compiled, pair.interpreted))
-    ours, theirs = race(*calls, least=2)
+    ours, theirs = race(*calls, least=1 if n > 20 else 2)
     return theirs / ours
 
 

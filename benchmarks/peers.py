@@ -40,7 +40,7 @@ def by_lemke(M: Array, q: Array, A: Array, b: Array, lb: Array, ub: Array) -> Ar
 
 
 def by_nashopt(M: Array, q: Array, A: Array, b: Array, lb: Array, ub: Array) -> Array:
-    """As the game with one variable for each player, by the package's default for such games."""
+    """As the game with one variable for each player, by its Lemke solver."""
     from nashopt import GNEP_LQ
 
     n, costs = q.size, []
@@ -48,8 +48,8 @@ def by_nashopt(M: Array, q: Array, A: Array, b: Array, lb: Array, ub: Array) -> 
         costs.append(np.zeros((n, n)))
         costs[i][i], costs[i][:, i] = M[i], M[i]
     with contextlib.redirect_stdout(io.StringIO()):
-        game = GNEP_LQ([1] * n, costs, [q] * n, lb=lb, ub=ub, A=A, b=b, variational=True, solver=NASHOPT)
+        game = GNEP_LQ([1] * n, costs, [q] * n, lb=lb, ub=ub, A=A, b=b, variational=True, solver="lemke")
         return np.asarray(game.solve().x)
 
 
-NASHOPT = "goldnash"
+

@@ -1,0 +1,99 @@
+"""Large problems, each in a process of its own, and the nearest solution."""
+
+import time
+
+import numpy as np
+import quadprog
+from measuring import duration, in_fresh_process, megabytes, race, table, times
+from scipy.linalg import null_space
+from scipy.sparse.linalg import LinearOperator, splu
+
+import eqcy
+from eqcy import Problem, examples, mappings, operators, sets
+
+
+def _row(problem: Problem, result: eqcy.Result, seconds: float, peak: float, remark: str = "") -> list[str]:
+    assert result.success
+    residual = f"{problem.residual(result.x):.0e}"
+    return [f"{problem.n:,}", duration(seconds), f"{peak:.0f} MB", residual, remark]
+
+
+def _obstacle(grid: int) -> list[str]:
+    problem = examples.obstacle(grid)
+    result, peak, matrix = eqcy.solve(problem), megabytes(), problem.operator.M.tocsc()
+    ours, factoring = race(lambda: eqcy.solve(problem), lambda: splu(matrix), least=1)
+    return _row(problem, result, ours, peak, f"{times(ours / factoring)} one `splu`")
+
+
+def _matrix_free(n: int) -> list[str]:
+    M = LinearOperator((n, n), lambda x: 3 * x - 1.5 * np.roll(x, 1) - 0.5 * np.roll(x, -1), dtype=float)
+    q = 3 * np.random.default_rng(0).standard_normal(n)
+    problem = Problem(sets.Box(-1, 1), operator=operators.Affine(M, q))
+    result = eqcy.solve(problem)
+    return _row(problem, result, result.time, megabytes(), f"{result.nfev} products")
+
+
+def _market(firms: int) -> list[str]:
+    problem = examples.random_market(firms)
+    result, peak = eqcy.solve(problem), megabytes()
+    builds = [lambda size=size: eqcy.solve(examples.random_market(size)) for size in (firms, 1000)]
+    seconds, base = race(*builds)
+    return _row(problem, result, seconds, peak, f"{times(seconds / base)} the time of 1,000")
+
+
+def _nearest(n: int, dimension: int) -> list[str]:
+    base = examples.random_solution_set(n, dimension)
+    C, F, x0 = base.feasible_set, base.operator, base.x0
+    inner, across = eqcy.solve(base).x, null_space(null_space(F.M, 1e-10).T)
+
+    def exact(A: np.ndarray, b: np.ndarray) -> np.ndarray:
+        normals = np.hstack([across, -A.T, np.eye(n), -np.eye(n)])
+        levels = np.concatenate([across.T @ inner, -b, C.lb, -C.ub])
+        return quadprog.solve_qp(np.eye(n), x0.copy(), normals, levels, across.shape[1])[0]
+
+    free = exact(C.A_ub, C.b_ub)
+    a, b = free - inner, (free - inner) @ (free + inner) / 2
+    cases = [(None, free), (mappings.Projection(sets.Halfspace(a, b)), exact(np.vstack([C.A_ub, a]), np.append(C.b_ub, b)))]
+    cells = []
+    for operator in (F, lambda x: F.M @ x + F.q):
+        for mapping, answer in cases:
+            began = time.perf_counter()
+            result = eqcy.solve(Problem(C, operator=operator, fixed_points=mapping), x0, nearest=True)
+            cells.append(f"{np.abs(result.x - answer).max():.0e} in {duration(time.perf_counter() - began)}")
+    return [f"{n}, {dimension}", *cells]
+
+
+def _grid_cost(points: int) -> list[str]:
+    problem, solver = examples.load("duc-4", points=points), eqcy.solvers.IshikawaSubgradientExtragradient()
+    [seconds] = race(lambda: solver.solve(problem, tol=0, max_iter=500))
+    return [f"{points:,}", duration(seconds / 500)]
+
+
+def section(headlines: dict[str, str]) -> str:
+    cases = {
+        "obstacle, sparse": (_obstacle, (95, 300)),
+        "box, matrix-free": (_matrix_free, (100_000, 1_000_000)),
+        "Cournot market": (_market, (1000, 10_000)),
+    }
+    rows = [[name, *in_fresh_process(run, size)] for name, (run, sizes) in cases.items() for size in sizes]
+    headlines["A Cournot market of 10,000 firms"] = f"{rows[-1][2]}, {rows[-1][3]}"
+    nearest = [_nearest(*size) for size in ((10, 5), (50, 20), (200, 80))]
+    return f"""## Large problems
+
+`solve()` with default arguments. Memory is the peak of the whole process, of which Python, NumPy
+and SciPy take {in_fresh_process(megabytes):.0f} MB. The obstacle problem is `examples.obstacle` and the market
+`examples.random_market`, whose time includes building it.
+
+{table(["problem", "variables", "time", "memory", "residual", ""], rows)}
+
+An iteration of `IshikawaSubgradientExtragradient` on the L² example `duc-4`:
+
+{table(["grid points", "time"], [_grid_cost(points) for points in (64, 4096, 40_960)])}
+
+## The nearest solution
+
+The error and time of `nearest=True` on `examples.random_solution_set`, against the exact
+projection by quadprog. The mapping is the projection on a half-space that moves the answer.
+
+{table(["n, dimension", "`Affine`", "with a mapping", "Python F", "with a mapping"], nearest)}
+"""

@@ -1,0 +1,61 @@
+"""The comparisons and plots that the docs show."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+import matplotlib
+from measuring import duration, race
+
+import eqcy
+from eqcy import examples
+from eqcy.cli import main
+
+DOCS = Path(__file__).parents[1] / "docs"
+PROFILED = ["auto", "GoldenRatio", "ForwardBackwardForward", "Extragradient", "HybridExtragradient"]
+
+
+def _save(axes: "matplotlib.axes.Axes", name: str) -> None:
+    axes.figure.savefig(DOCS / "figures" / f"{name}.png", dpi=110)
+
+
+def _documented_comparison() -> eqcy.Comparison:
+    """Run the first code block of the page, so that its table and plots are its own."""
+    code = re.findall(r"```python\n(.*?)```", (DOCS / "comparing.md").read_text("utf-8"), re.S)[0]
+    names: dict[str, eqcy.Comparison] = {}
+    with contextlib.redirect_stdout(io.StringIO()):
+        exec(code, names)
+    return names["comparison"]
+
+
+def _reproduce() -> str:
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        main(["reproduce"])
+    return text.getvalue().strip()
+
+
+def section(headlines: dict[str, str]) -> str:
+    matplotlib.use("Agg")
+    (DOCS / "figures").mkdir(exist_ok=True)
+    comparison = _documented_comparison()
+    _save(comparison.plot_convergence(), "convergence")
+    _save(comparison.plot_convergence(x="time", y="error"), "error-by-time")
+    _save(comparison.plot_step_sizes(), "step-sizes")
+    paths = eqcy.compare("harker", ["Extragradient", "SubgradientExtragradient", "InteriorPoint"], x0=[9, 1])
+    _save(paths.plot_iterates(), "iterates")
+    problems = [examples.random_affine(20, strong, seed) for strong in (True, False) for seed in range(5)]
+    problems += [examples.random_nash_cournot(10, 50, seed) for seed in range(5)]
+    problems += ["electricity-market", "river-basin", "harker", "murphy5", "nash10", "fukushima"]
+    _save(eqcy.compare(problems, PROFILED, tol=1e-6, history=False).plot_profile(), "profile")
+    (DOCS / "measured" / "comparison.md").write_text(comparison.to_markdown(), "utf-8")
+    (DOCS / "measured" / "reproduce.txt").write_text(_reproduce() + "\n", "utf-8")
+    return f"""## Profile
+
+The share of {len(problems)} problems solved to `tol=1e-6` within a factor of the best time: ten of
+`random_affine(20)`, five of `random_nash_cournot(10, 50)` and six classic models.
+
+![Performance profile of five solvers](figures/profile.png)
+
+`eqcy reproduce` takes {duration(race(_reproduce, least=1)[0])}.
+"""

@@ -1,0 +1,59 @@
+"""Run the benchmarks and write what the docs show: python benchmarks/run.py [SECTION ...]
+
+With section names it only prints those. It needs the extra: pip install -e ".[benchmark]".
+"""
+
+import importlib
+import os
+import platform
+import re
+import sys
+from importlib import metadata
+from pathlib import Path
+
+SECTIONS = ["affine", "loops", "embedding", "large", "pictures"]
+PACKAGES = ["eqcy", "numpy", "scipy", "quadprog", "daqp", "quantecon", "nashopt", "numba"]
+ROOT = Path(__file__).parents[1]
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = found[1] if found else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"
+
+
+def _preface() -> str:
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
+    return f"""# Benchmarks
+
+`python -m pip install -e ".[benchmark]" && python benchmarks/run.py` writes this page, the
+README's figures and the docs' plots, in about a quarter of an hour. Rivals take turns in one
+process with one BLAS thread, and the best time of each counts. Times on a shared machine vary by
+a third from run to run; ratios vary less.
+
+- Machine: {_machine()}
+- Versions: Python {platform.python_version()}, {versions}
+"""
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"  # before NumPy is imported
+    if not set(sys.argv[1:]) <= set(SECTIONS):
+        sys.exit(f"{__doc__}\nSections: {', '.join(SECTIONS)}")
+    headlines: dict[str, str] = {}
+    parts = [_preface()]
+    for name in sys.argv[1:] or SECTIONS:
+        parts.append(importlib.import_module(name).section(headlines))
+        print(parts[-1], flush=True)
+    if not sys.argv[1:]:
+        (ROOT / "docs" / "benchmarks.md").write_text("\n".join(parts), "utf-8")
+        lines = "".join(f"- {what}: {figure}.\n" for what, figure in headlines.items())
+        readme = ROOT / "README.md"
+        pattern = r"(?<=<!-- measured -->\n).*(?=<!-- end -->)"
+        readme.write_text(re.sub(pattern, lines, readme.read_text("utf-8"), flags=re.S), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
