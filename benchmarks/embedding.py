@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -105,7 +106,10 @@ def _import_cost() -> float:
         "import numpy, scipy.linalg, scipy.sparse, time; began = time.perf_counter(); "
         "import eqcy; print(time.perf_counter() - began)"
     )
-    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+    with tempfile.TemporaryDirectory() as cache:  # an installed package has its bytecode
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", code]
+        return min(float(subprocess.check_output(command, env=environment)) for _ in range(7))
 
 
 def section(headlines: dict[str, str]) -> str:

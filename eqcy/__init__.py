@@ -22,8 +22,6 @@ from eqcy.solvers._base import Solver
 from eqcy.solvers._parameters import ParameterWarning
 from eqcy.solving.solve import solve
 from eqcy.sensitivity import Sensitivity
-from eqcy.solving.batch import solve_many
-from eqcy.solving.prepare import Workspace, prepare
 
 if TYPE_CHECKING:
     from eqcy import examples, models
@@ -31,6 +29,8 @@ if TYPE_CHECKING:
     from eqcy.diagnosis import Diagnosis, diagnose
     from eqcy.files.reading import load
     from eqcy.files.writing import save
+    from eqcy.solving.batch import solve_many
+    from eqcy.solving.prepare import Workspace, prepare
 
 __version__ = "0.1.0"
 
@@ -69,17 +69,20 @@ __all__ = [
     "spaces",
 ]
 
-# Imported on first use, so that a program that embeds a solver does not pay for them.
+# Imported on first use, to keep `import eqcy` quick.
 _LAZY = {
     "Comparison": "comparison",
     "Diagnosis": "diagnosis",
     "Run": "comparison",
+    "Workspace": "solving.prepare",
     "compare": "comparison",
     "diagnose": "diagnosis",
     "examples": "examples",
     "load": "files.reading",
     "models": "models",
+    "prepare": "solving.prepare",
     "save": "files.writing",
+    "solve_many": "solving.batch",
 }
 
 
@@ -87,7 +90,8 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'eqcy' has no attribute {name!r}")
     module = importlib.import_module(f"eqcy.{_LAZY[name]}")
-    return module if _LAZY[name] == name else getattr(module, name)
+    globals()[name] = module if _LAZY[name] == name else getattr(module, name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

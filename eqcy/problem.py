@@ -99,11 +99,13 @@ class Problem:
             raise TypeError("operator got a bifunction: pass it as bifunction=")
         self.operator = None if operator is None else as_operator(operator, "operator")
         self.fixed_points = _as_mappings(fixed_points)
-        parts: list[tuple[str, Any]] = [("fixed_points", S) for S in self.fixed_points]
-        parts += [("bifunction", self.bifunction), ("operator", self.operator)]
-        if all(part is None for _, part in parts):
+        if bifunction is None and operator is None and not self.fixed_points:
             raise ValueError("a problem needs a bifunction, an operator or fixed_points")
-        parts.append(("space", None if space is None else require_space(space)))
+        parts: list[tuple[str, Any]] = [("bifunction", self.bifunction), ("operator", self.operator)]
+        for S in self.fixed_points:
+            parts.append(("fixed_points", S))
+        if space is not None:
+            parts.append(("space", require_space(space)))
         sizes = [(name, part.n) for name, part in parts if part is not None and part.n]
         if not sizes and x0 is not None and np.size(x0) > 1 and feasible_set._open_size:
             sizes = [("x0", np.size(x0))]

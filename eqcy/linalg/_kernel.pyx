@@ -3,7 +3,6 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
-from libc.math cimport isfinite
 from libc.string cimport memcpy
 
 from eqcy.linalg.vectors cimport clock
@@ -86,13 +85,3 @@ cdef object to_array(Py_ssize_t n, const double* x):
     if n:
         memcpy(cnp.PyArray_DATA(array), x, n * sizeof(double))
     return array
-
-
-def first_bad_entry(cnp.ndarray array not None, bint allow_infinite):
-    """The flat index of the first NaN or forbidden infinity of a float64 array, or -1."""
-    cdef const double* data = <const double*>cnp.PyArray_DATA(array)
-    cdef Py_ssize_t i
-    for i in range(cnp.PyArray_SIZE(array)):
-        if not isfinite(data[i]) and (data[i] != data[i] or not allow_infinite):
-            return i
-    return -1

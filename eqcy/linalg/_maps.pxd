@@ -17,6 +17,8 @@ cdef class AffineMap(Map):
     cdef double* offset
 
 
+# Whether the value is a contiguous float64 vector of that size.
+cdef bint is_vector(object value, Py_ssize_t size) noexcept
 # Check and copy what the user's function `name` returned.
 cdef int read_vector(object value, Py_ssize_t size, double* out, str name) except -1
 cdef double read_number(object value, str name) except? -1

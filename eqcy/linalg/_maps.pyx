@@ -23,14 +23,18 @@ cdef inline void spread_nan(Py_ssize_t size, double* values) noexcept nogil:
         fill(size, NAN, values)
 
 
-cdef int read_vector(object value, Py_ssize_t size, double* out, str name) except -1:
-    if not (
+cdef bint is_vector(object value, Py_ssize_t size) noexcept:
+    return (
         cnp.PyArray_CheckExact(value)
         and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
         and cnp.PyArray_ISCARRAY_RO(value)
         and cnp.PyArray_NDIM(value) == 1
         and cnp.PyArray_SIZE(value) == size
-    ):
+    )
+
+
+cdef int read_vector(object value, Py_ssize_t size, double* out, str name) except -1:
+    if not is_vector(value, size):
         value = returned_vector(value, size, name)
     copy(size, <double*>cnp.PyArray_DATA(value), out)
     spread_nan(size, out)

@@ -12,7 +12,16 @@ from eqcy.linalg.rank_one import RankOneUpdate
 
 cnp.import_array()
 
-cdef Py_ssize_t BLAS_ENTRIES = 48 * 48
+
+cdef extern from "products.h" nogil:
+    void small_matvec "eqcy_matvec"(
+        Py_ssize_t m, Py_ssize_t n, const double* A, const double* x, double* out
+    )
+    void small_transposed "eqcy_add_transposed"(
+        Py_ssize_t m, Py_ssize_t n, double weight, const double* A, const double* y, double* out
+    )
+
+cdef Py_ssize_t BLAS_ENTRIES = 64 * 64
 
 
 cdef inline void gemv(
@@ -26,23 +35,19 @@ cdef inline void gemv(
 cdef void matvec(
     Py_ssize_t m, Py_ssize_t n, const double* A, const double* x, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t i
     if m * n >= BLAS_ENTRIES:
         gemv(b"T", m, n, 1.0, A, x, 0.0, out)
     else:
-        for i in range(m):
-            out[i] = dot(n, A + i * n, x)
+        small_matvec(m, n, A, x, out)
 
 
 cdef void add_transposed(
     Py_ssize_t m, Py_ssize_t n, double weight, const double* A, const double* y, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t i
     if m * n >= BLAS_ENTRIES:
         gemv(b"N", m, n, weight, A, y, 1.0, out)
     else:
-        for i in range(m):
-            add(n, weight * y[i], A + i * n, out)
+        small_transposed(m, n, weight, A, y, out)
 
 
 cdef class Matrix(Kernel):

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from eqcy.linalg._kernel import first_bad_entry
+from eqcy.linalg._checks import clean_copy, filled, first_bad_entry
 from eqcy.linalg.memory import require_memory
 
 Array: TypeAlias = NDArray[np.float64]
 AnyMatrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
+
+_SURELY_FITS = 1_000_000
 
 
 def _convert(value: Any, name: str) -> Array:
@@ -32,7 +34,7 @@ def _convert(value: Any, name: str) -> Array:
     require_memory(value.size, name)
     try:
         return np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must hold real numbers") from None
 
 
@@ -60,6 +62,11 @@ def as_vector(
     allow_infinite: bool = False,
 ) -> Array:
     """A vector from a list, row or column; with `broadcast`, one number fills it."""
+    if (clean := clean_copy(value, 1, size, allow_infinite)) is not None:
+        return clean
+    if broadcast and type(value) in (int, float) and size is not None and size < _SURELY_FITS:
+        if abs(value) < 1e300 or (allow_infinite and abs(value) == np.inf):
+            return filled(size, value)
     array = _convert(value, name)
     if array.ndim != 1:
         if not _is_line(array):
@@ -73,17 +80,22 @@ def as_vector(
     return _seal(array, name, allow_infinite)
 
 
+def is_number(value: Any) -> bool:
+    return np.isscalar(value) if type(value) is not np.ndarray else value.ndim == 0
+
+
 def as_offset(value: Any, name: str, size: int) -> Array:
     """A vector that may be given as one number, or left out to mean zero."""
     value = 0.0 if value is None else value
-    return as_vector(value, name, size, broadcast=np.isscalar(value))
+    return as_vector(value, name, size, broadcast=is_number(value))
 
 
 def as_matrix(value: Any, name: str, *, square: bool = False) -> AnyMatrix:
     """A dense matrix, or a CSR array from a sparse one. A vector is one row."""
-    if type(value) is not np.ndarray and sparse.issparse(value):
+    matrix: AnyMatrix = clean_copy(value, 2, None, False)
+    if matrix is None and sparse.issparse(value):
         matrix = _as_sparse(value, name)
-    else:
+    elif matrix is None:
         matrix = _convert(value, name)
         if matrix.ndim > 2:
             raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}")

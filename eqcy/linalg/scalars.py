@@ -32,6 +32,8 @@ def as_number(
 
 def as_count(value: Any, name: str, least: int = 0) -> int:
     """A whole number; 1e6 counts as one."""
+    if type(value) is int and value >= least:
+        return value
     number = as_number(value, name, least=least)
     if not number.is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
@@ -41,7 +43,8 @@ def as_count(value: Any, name: str, least: int = 0) -> int:
 def as_size(value: Any, name: str = "n") -> int:
     """A number of variables that the machine can hold."""
     size = as_count(value, name, least=1)
-    require_memory(_VECTORS_PER_SOLVE * float(size), f"{name} = {size}")
+    if size > 10_000:
+        require_memory(_VECTORS_PER_SOLVE * float(min(size, 10**30)), f"{name} = {size}")
     return size
 
 

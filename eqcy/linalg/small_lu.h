@@ -3,7 +3,7 @@
 #ifndef EQCY_SMALL_LU_H
 #define EQCY_SMALL_LU_H
 
-#include "vectors.h"
+#include "products.h"
 
 #ifdef __GNUC__
 #define eqcy_subtract_four(a, x, out) (*(eqcy_lanes *)(out) -= (a) * *(const eqcy_lanes *)(x))
@@ -46,13 +46,25 @@ EQCY_CLONED static void eqcy_small_solve(
         x[pivots[k]] = x[k];
         x[k] = held;
     }
-    for (Py_ssize_t k = 0; k < n; k++) {
-        double known = x[k];
-        for (Py_ssize_t i = k + 1; i < n; i++) x[i] -= a[i * stride + k] * known;
+    /* Four rows at a time: their products with the known entries do not wait for each other. */
+    for (Py_ssize_t k = 0; k < n; k += 4) {
+        Py_ssize_t count = n - k < 4 ? n - k : 4;
+        double sums[4];
+        eqcy_four_dots(count, k, a + k * stride, stride, x, sums);
+        for (Py_ssize_t i = 0; i < count; i++) {
+            for (Py_ssize_t j = k; j < k + i; j++) sums[i] += a[(k + i) * stride + j] * x[j];
+            x[k + i] -= sums[i];
+        }
     }
-    for (Py_ssize_t k = n - 1; k >= 0; k--) {
-        double known = x[k] *= a[k * stride + k];
-        for (Py_ssize_t i = 0; i < k; i++) x[i] -= a[i * stride + k] * known;
+    for (Py_ssize_t end = n; end > 0; end -= 4) {
+        Py_ssize_t count = end < 4 ? end : 4, k = end - count;
+        double sums[4];
+        eqcy_four_dots(count, n - end, a + k * stride + end, stride, x + end, sums);
+        for (Py_ssize_t i = count - 1; i >= 0; i--) {
+            const double *row = a + (k + i) * stride;
+            for (Py_ssize_t j = end - 1; j > k + i; j--) sums[i] += row[j] * x[j];
+            x[k + i] = (x[k + i] - sums[i]) * row[k + i];
+        }
     }
 }
 

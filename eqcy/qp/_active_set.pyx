@@ -56,6 +56,7 @@ cdef class ActiveSet(RowRegion):
     # A row with slack s cannot be violated before y has travelled s further.
     cdef double* safe_until
     cdef double travelled
+    cdef double all_safe_until  # the least of them over the idle fixed rows
     cdef double looseness  # how far the limits are moved out; 0 for the exact data
     cdef double* last_checked
     cdef double* lb
@@ -120,6 +121,8 @@ cdef class ActiveSet(RowRegion):
 
     cdef void leave(self, Py_ssize_t t) noexcept nogil:
         self.state[self.members[t].id] = IDLE
+        if self.members[t].id < self.n + self.fixed:
+            self.all_safe_until = 0
         self.factor.remove(t)
         self.removals += 1
         for t in range(t, self.factor.size):
@@ -131,6 +134,7 @@ cdef class ActiveSet(RowRegion):
             self.previous[t] = self.members[t]
             self.state[self.members[t].id] = IDLE
         self.factor.size = self.removals = 0
+        self.all_safe_until = 0
         return count
 
     cdef int refresh(self) except -1 nogil:
@@ -194,13 +198,20 @@ cdef class ActiveSet(RowRegion):
             excess = max(y[i] - self.ub[i], self.lb[i] - y[i])
             if excess > worst and self.state[i] == IDLE:
                 found, worst, side[0] = i, excess, 1 if y[i] > self.ub[i] else -1
-        for i in range(self.rows.count):
-            if travelled >= self.safe_until[i] and state[i] == IDLE:
+        cdef Py_ssize_t first = self.fixed if travelled < self.all_safe_until else 0
+        cdef double least = self.all_safe_until if first else INFINITY
+        for i in range(first, self.rows.count):
+            if state[i] != IDLE:
+                continue
+            if travelled >= self.safe_until[i]:
                 value = dot(self.n, self.rows.normals + i * self.n, y)
                 excess = max(value - self.rows.hi[i], self.rows.lo[i] - value)
                 self.safe_until[i] = travelled - 0.99 * excess
                 if excess > worst:
                     found, worst, side[0] = self.n + i, excess, 1 if value > self.rows.hi[i] else -1
+            if i < self.fixed and self.safe_until[i] < least:
+                least = self.safe_until[i]
+        self.all_safe_until = least
         return found
 
     cdef bint enforce(self, Py_ssize_t id, double side, double forgivable) noexcept nogil:
@@ -285,7 +296,7 @@ cdef class ActiveSet(RowRegion):
         cdef Py_ssize_t id
         for id in range(self.n + self.rows.count if self.forgave else 0):
             if self.state[id] == FORGIVEN:
-                self.state[id] = IDLE
+                self.state[id], self.all_safe_until = IDLE, 0
         self.forgave = False
 
     cdef int ask_engine(self, double* y) except -1 with gil:

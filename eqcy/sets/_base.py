@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eqcy.linalg._checks import holds_corner
 from eqcy.linalg._convex import Convex
 from eqcy.linalg.arrays import Array, as_vector
 from eqcy.linalg.scalars import as_number
@@ -104,6 +105,8 @@ class ConvexSet:
 
     def _require_linear_part_nonempty(self) -> None:
         linear = self._linear
+        if holds_corner(*linear):
+            return
         crossed = linear.lb > linear.ub
         if crossed.any():
             i = crossed.argmax()
@@ -112,12 +115,7 @@ class ConvexSet:
             )
         if linear.lb.max() == np.inf or linear.ub.min() == -np.inf:
             raise ValueError("the set is empty: lb must be below inf and ub above -inf")
-        if linear.m == 0:
-            return
         corner = np.minimum(np.maximum(linear.lb, 0.0), linear.ub)
-        values = linear.A @ corner
-        if ((values <= linear.hi) & (values >= linear.lo)).all():
-            return
         if linear.hi.min() == -np.inf or (
             polyhedral_region(linear, Geometry(self.n)).nearest(corner) is None
             and is_infeasible(linear)

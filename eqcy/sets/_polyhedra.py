@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_vector
+from eqcy.linalg._checks import filled
+from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_vector, is_number
 from eqcy.linalg.scalars import as_number, as_size
 from eqcy.qp._region import Region
 from eqcy.qp.linear import Linear, stack
@@ -17,7 +18,7 @@ from eqcy.spaces._geometry import Geometry
 def as_bound(value: Any, name: str, n: int | None, missing: float) -> Array:
     if value is None:
         value = missing
-    elif isinstance(value, list | tuple):
+    elif isinstance(value, (list, tuple)):
         value = [missing if entry is None else entry for entry in value] or missing
     elif getattr(value, "shape", None) in ((0,), (0, 0)):
         value = missing
@@ -31,7 +32,7 @@ def _bounds(lb: Any, ub: Any, n: int | None) -> tuple[Array, Array]:
 
 
 def as_limits(b: Any, kind: str, m: int) -> Array:
-    return as_vector(b, f"b_{kind}", m, broadcast=np.isscalar(b), allow_infinite=kind == "ub")
+    return as_vector(b, f"b_{kind}", m, broadcast=is_number(b), allow_infinite=kind == "ub")
 
 
 def _rows(A: Any, b: Any, kind: str) -> tuple[AnyMatrix, Array] | None:
@@ -67,16 +68,17 @@ class Polyhedron(ConvexSet):
         n: int | None = None,
     ) -> None:
         unequal, equal = _rows(A_ub, b_ub, "ub"), _rows(A_eq, b_eq, "eq")
+        n = None if n is None else as_size(n)
         for rows, name in ((unequal, "A_ub"), (equal, "A_eq")):
             if rows is not None:
                 if n is not None and rows[0].shape[1] != n:
                     raise ValueError(f"{name} has {rows[0].shape[1]} columns, but needs {n}")
                 n = rows[0].shape[1]
-        lower, upper = _bounds(lb, ub, None if n is None else as_size(n))
+        lower, upper = _bounds(lb, ub, n)
         self.n = lower.size
         self._open_size = n is None and self.n == 1 and np.ndim(lb) == np.ndim(ub) == 0
         A, hi = unequal or (np.empty((0, self.n)), np.empty(0))
-        lo = np.full(hi.size, -np.inf)
+        lo = filled(hi.size, -np.inf)
         if equal is not None:
             A, lo, hi = stack([A, equal[0]]), np.append(lo, equal[1]), np.append(hi, equal[1])
         self._linear = Linear(A, lo, hi, lower, upper)

@@ -120,8 +120,7 @@ class Solver(abc.ABC):
         kit = self._assemble(problem, x0, options)
         method = self._method(kit)
         judge = self._judge(kit, method)
-        watched = options.callback or options.verbose or options.progress
-        observer = Observer(options, self.name, problem._shown) if watched else None
+        observer = Observer(options, self.name, problem._shown) if options.watched else None
         driver = Driver(method, judge, kit.geometry, options, observer)
         status = None
         try:

@@ -41,6 +41,10 @@ class Options:
     def seconds(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit
 
+    @property
+    def watched(self) -> bool:
+        return self.callback is not None or self.verbose or self.progress
+
     def replace(self, **changes: Any) -> "Options":
         return dataclasses.replace(self, **changes)
 

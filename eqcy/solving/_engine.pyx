@@ -7,26 +7,23 @@ from cpython.pythread cimport (
 )
 from libc.math cimport INFINITY, NAN, isfinite
 
-from eqcy._residual._scale cimport allowed_distance
+from eqcy._residual._scale cimport Scale, allowed_distance
 from eqcy.linalg._kernel cimport to_array
+from eqcy.linalg._maps cimport AffineMap, is_vector
 from eqcy.linalg.vectors cimport clock, copy, fill, largest, zero
+from eqcy.operators._jacobians cimport Jacobian
 from eqcy.solvers._method cimport SOLVED
+from eqcy.solvers.newton._system cimport System
+from eqcy.spaces._geometry cimport Geometry
 
 from eqcy.result import Multipliers, Result, Status
 from eqcy.solvers._outcome import SOLVED_MESSAGE
+from eqcy.solvers.newton._interior import InteriorSteps
 
 cnp.import_array()
 
 BUSY = "this workspace is in use: give each thread its own, from eqcy.prepare"
 cdef object SUCCESS = Status.SOLVED
-
-
-cdef inline bint is_ready(object value, Py_ssize_t size) noexcept:
-    return (
-        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
-        and cnp.PyArray_ISCARRAY_RO(value) and cnp.PyArray_NDIM(value) == 1
-        and cnp.PyArray_SIZE(value) == size
-    )
 
 
 cdef inline double* data(object value) noexcept:
@@ -47,20 +44,33 @@ cdef class Engine(Kernel):
         if self.lock != NULL:
             PyThread_free_lock(self.lock)
 
-    def _bind(self, q, M, linear, rows, Py_ssize_t inequalities):
+    def _bind(self, q, M, linear):
         """Take the arrays that `store` writes to."""
-        cdef Py_ssize_t j, n = linear.n, m = linear.m
-        self.n, self.m, self.inequalities = n, m, inequalities
+        _, lo, hi, lb, ub = linear
+        cdef Py_ssize_t j, n = len(lb), m = len(lo), equalities
+        self.n, self.m, self.residual = n, m, NAN
         self.q, self.M = self.hold(q, n), NULL if M is None else self.hold(M, n * n)
-        self.lo, self.hi = self.hold(linear.lo, m), self.hold(linear.hi, m)
-        self.lb, self.ub = self.hold(linear.lb, n), self.hold(linear.ub, n)
-        self.rows = <Py_ssize_t*>self.allocate(m * sizeof(Py_ssize_t))
+        self.lo, self.hi = self.hold(lo, m), self.hold(hi, m)
+        self.lb, self.ub = self.hold(lb, n), self.hold(ub, n)
+        self.x = self.vector(3 * n + m)
+        self.prices, self.rows = self.x + n, <Py_ssize_t*>self.allocate(m * sizeof(Py_ssize_t))
         for j in range(m):
-            self.rows[j] = rows[j]
-        self.x, self.prices, self.residual = self.vector(n), self.vector(m + 2 * n), NAN
+            if self.lo[j] != self.hi[j]:
+                self.rows[self.inequalities] = j
+                self.inequalities += 1
+        equalities = self.inequalities
+        for j in range(m):
+            if self.lo[j] == self.hi[j]:
+                self.rows[equalities] = j
+                equalities += 1
 
-    def _connect(self, NewtonMethod method, KKTJudge judge, Driver driver):
-        self.method, self.judge, self.driver = method, judge, driver
+    def _connect(self, M, q, linear, options):
+        """Build the kernels of the compiled path on the bound arrays."""
+        field = AffineMap(M, q)
+        cdef System system = System(field, Jacobian(field.matrix), linear)
+        self.method = InteriorSteps(q, system, options.tol)
+        self.judge = KKTJudge(Scale(field, linear[3], linear[4]), linear, system.A)
+        self.driver = Driver(self.method, self.judge, Geometry(self.n), options)
         self.calibrated = self.remembered = False
 
     def _store(self, q, b_ub, b_eq, lb, ub, M):
@@ -187,7 +197,7 @@ cdef class Engine(Kernel):
         try:
             if not (
                 b_ub is None and b_eq is None and lb is None and ub is None and M is None
-                and self.method is not None and is_ready(q, self.n)
+                and self.method is not None and is_vector(q, self.n)
                 and self.store(data(q), NULL, NULL, NULL, NULL, NULL)
             ):
                 self._update_slowly(q, b_ub, b_eq, lb, ub, M)
@@ -216,3 +226,18 @@ cdef class Engine(Kernel):
             return self.adopt(self._solve_slowly(x0))
         finally:
             self.release()
+
+
+def solve_once(origin, x0, options):
+    """The compiled path with no workspace round it. Returns None unless it succeeds."""
+    cdef double began = clock()
+    cdef Engine engine = Engine()
+    cdef bint solved
+    operator, linear, _ = origin
+    engine._bind(operator.q, None, linear)
+    engine._connect(operator.M, operator.q, linear, options)
+    engine.origin, engine.remembered = origin, True
+    copy(engine.n, engine.hold(x0, engine.n), engine.x)
+    with nogil:
+        solved = engine.run()
+    return engine.result(began, 0, 0) if solved else None

@@ -9,6 +9,8 @@ from eqcy.operators._operators import Affine, Operator
 from eqcy.problem import Problem
 from eqcy.qp.polyhedral import is_large_and_sparse
 from eqcy.result import Result, Status
+from eqcy.sensitivity import Origin
+from eqcy.solvers._options import Options
 from eqcy.solvers import AdaptiveExtragradient, InteriorPoint, SemismoothNewton, Solver
 from eqcy.solving.campaign import Campaign
 from eqcy.solving.restatements import as_equation, with_multipliers
@@ -23,6 +25,16 @@ _BEARABLE_DIFFERENCES = 2000
 _FIRST_ORDER_TRIAL = 2000  # iterations, before a Newton method gets its turn
 _SMALL = 300  # restarts are affordable
 _CONCLUSIVE = (Status.SOLVED, Status.NO_SOLUTION)
+
+
+def compiled_origin(problem: Problem, options: Options) -> Origin | None:
+    """The data of an affine problem that the compiled engine can solve with no Python between."""
+    if options.history or options.watched or problem._local:
+        return None
+    origin = problem._origin() if problem.feasible_set._polyhedral else None
+    if origin is None or origin.weights is not None or type(origin.operator) is not Affine:
+        return None
+    return origin if origin.operator._has_jacobian() else None
 
 
 def _newton_order(problem: Problem, operator: Operator) -> list[Solver]:

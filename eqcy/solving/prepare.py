@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from eqcy import bifunctions
 from eqcy.linalg.arrays import AnyMatrix, Array, as_dense, as_matrix, as_offset
-from eqcy.linalg.functions import is_matrix_free, is_opaque
+from eqcy.linalg.functions import is_matrix_free
 from eqcy.operators._operators import Affine
 from eqcy.problem import Problem, require_problem
 from eqcy.qp.linear import Linear
@@ -15,9 +15,9 @@ from eqcy.result import Result
 from eqcy.sensitivity import Origin
 from eqcy.sets._polyhedra import as_bound, as_limits, polyhedron_of
 from eqcy.solvers import InteriorPoint, Solver
-from eqcy.solvers._driver import Driver
 from eqcy.solvers._options import parse_options
 from eqcy.solving._engine import Engine
+from eqcy.solving.auto import compiled_origin
 from eqcy.solving.names import as_solver
 from eqcy.solving.solve import solve
 
@@ -47,8 +47,7 @@ class Workspace(Engine):
         equal = self._linear.lo == self._linear.hi
         self._unequal, self._equal = np.flatnonzero(~equal), np.flatnonzero(equal)
         self._dense = isinstance(self._M, np.ndarray) and problem.bifunction is None
-        rows = np.append(self._unequal, self._equal)
-        self._bind(self._q, self._M if self._dense else None, self._linear, rows, self._unequal.size)
+        self._bind(self._q, self._M if self._dense else None, self._linear)
         self._frozen: Affine | None = None
         self._compile()
 
@@ -75,22 +74,9 @@ class Workspace(Engine):
 
     def _compile(self) -> None:
         """Connect the compiled path, if the problem and the options allow it."""
-        problem, settings, solver = self._problem, self._settings, self._solver or InteriorPoint()
-        if not (
-            type(solver) is InteriorPoint
-            and self._affine
-            and not is_opaque(self._M)
-            and problem._is_plain()
-            and problem.space._weights is None
-            and solver._objection(problem) is None
-            and not (settings.history or settings.callback or settings.verbose or settings.progress)
-        ):
-            return
-        live = Problem(polyhedron_of(self._linear), operator=Affine._of(self._M, self._q))
-        kit = solver._assemble(live, self._x0, settings)
-        method = solver._method(kit)
-        judge = solver._judge(kit, method)
-        self._connect(method, judge, Driver(method, judge, kit.geometry, settings))
+        chosen = self._solver is None or type(self._solver) is InteriorPoint
+        if chosen and self._problem._is_plain() and compiled_origin(self._problem, self._settings):
+            self._connect(self._M, self._q, self._linear, self._settings)
 
     def _origin(self) -> Origin:
         if self._frozen is None or (self._dense and not np.array_equal(self._frozen.M, self._M)):

@@ -1,5 +1,6 @@
 """The one call that needs no parameters."""
 
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,11 +10,34 @@ from eqcy.linalg.scalars import as_flag
 from eqcy.problem import Problem, require_problem
 from eqcy.result import Result
 from eqcy.solvers._base import Solver
-from eqcy.solvers._options import parse_options
-from eqcy.solving.auto import solve_automatically
+from eqcy.solvers._options import Options, parse_options
+from eqcy.solving._engine import solve_once
+from eqcy.solving.auto import compiled_origin, solve_automatically
 from eqcy.solving.campaign import Campaign
 from eqcy.solving.names import as_solver
-from eqcy.solving.nearest import nearest_by, nearest_solution
+
+# Up to this size, set-up in Python would show in the time, and a second try after a failure not.
+_QUICK = 200
+
+
+def _any_solution(solver: Solver | None, options: Options, problem: Problem, x0: Array) -> Result:
+    if solver is not None:
+        return solver._run(problem, x0, options)
+    if problem.n <= _QUICK and options.tol and (origin := compiled_origin(problem, options)):
+        result = solve_once(origin, x0, options)
+        if result is not None:
+            return result
+    campaign = Campaign(problem, options)
+    return campaign.report(solve_automatically(campaign, problem, x0))
+
+
+def _nearest(solver: Solver | None, options: Options, problem: Problem, x0: Array) -> Result:
+    from eqcy.solving.nearest import nearest_by, nearest_solution
+
+    if solver is not None:
+        return nearest_by(solver, problem, x0, options)
+    campaign = Campaign(problem, options)
+    return campaign.report(nearest_solution(campaign, x0))
 
 
 def solve(
@@ -52,13 +76,5 @@ def solve(
     solver, settings = as_solver(method), parse_options(options)
     problem, start = require_problem(problem)._posed(x0)
     nearest = nearest is not False and as_flag(nearest, "nearest")
-
-    def run(posed: Problem, x: Array) -> Result:
-        if solver is not None:
-            return nearest_by(solver, posed, x, settings) if nearest else solver._run(posed, x, settings)
-        campaign = Campaign(posed, settings)
-        if nearest:
-            return campaign.report(nearest_solution(campaign, x))
-        return campaign.report(solve_automatically(campaign, posed, x))
-
+    run = partial(_nearest if nearest else _any_solution, solver, settings)
     return problem._solved_by(run, start, settings.tol)

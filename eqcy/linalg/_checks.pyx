@@ -1,0 +1,62 @@
+"""Input checks on clean arrays, which would else cost more than a small solve."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, isfinite
+
+from eqcy.linalg._kernel cimport Kernel
+from eqcy.linalg._matrices cimport Matrix
+from eqcy.linalg.vectors cimport clip, fill
+
+cnp.import_array()
+
+
+cpdef Py_ssize_t first_bad_entry(cnp.ndarray array, bint allow_infinite) noexcept:
+    """The flat index of the first NaN or forbidden infinity of a float64 array, or -1."""
+    cdef const double* data = <const double*>cnp.PyArray_DATA(array)
+    cdef Py_ssize_t i
+    for i in range(cnp.PyArray_SIZE(array)):
+        if not isfinite(data[i]) and (data[i] != data[i] or not allow_infinite):
+            return i
+    return -1
+
+
+def filled(Py_ssize_t size, double value):
+    """A read-only vector of one value."""
+    cdef cnp.npy_intp length = size
+    cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, 0)
+    fill(size, value, <double*>cnp.PyArray_DATA(array))
+    cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
+    return array
+
+
+def clean_copy(value, int ndim, size, bint allow_infinite):
+    """A read-only copy of a small float64 array that passes every check; else None."""
+    if not (
+        cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISNOTSWAPPED(value) and cnp.PyArray_NDIM(value) == ndim
+        and cnp.PyArray_SIZE(value) < 1_000_000 and (size is None or cnp.PyArray_SIZE(value) == size)
+    ):
+        return None
+    cdef cnp.ndarray array = cnp.PyArray_NewCopy(value, cnp.NPY_CORDER)
+    cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
+    return array if first_bad_entry(array, allow_infinite) < 0 else None
+
+
+def holds_corner(A, lo, hi, lb, ub):
+    """Whether the point of the bounds nearest 0 exists and satisfies the rows."""
+    cdef Matrix rows = Matrix(A)
+    cdef Kernel arrays = Kernel()
+    cdef Py_ssize_t i, n = rows.n, m = rows.m
+    cdef double* low = arrays.hold(lb, n)
+    cdef double* high = arrays.hold(ub, n)
+    cdef double* x = arrays.vector(n + m)
+    for i in range(n):
+        x[i] = clip(0, low[i], high[i])
+        if not (low[i] <= high[i] and -INFINITY < x[i] < INFINITY):
+            return False
+    rows.apply(x, x + n)
+    low, high = arrays.hold(lo, m), arrays.hold(hi, m)
+    for i in range(m):
+        if not low[i] <= x[n + i] <= high[i]:
+            return False
+    return True

@@ -1,0 +1,69 @@
+/* Products with small row-major matrices, four rows at a time. */
+#ifndef EQCY_PRODUCTS_H
+#define EQCY_PRODUCTS_H
+
+#include "vectors.h"
+
+#ifdef __GNUC__
+#define EQCY_INLINE static inline __attribute__((always_inline))
+#else
+#define EQCY_INLINE static inline
+#endif
+
+/* The products of x with `count` <= 4 rows; the other sums repeat the first. */
+EQCY_INLINE void eqcy_four_dots(
+    Py_ssize_t count, Py_ssize_t n, const double *a, Py_ssize_t stride, const double *x,
+    double *sums) {
+    const double *b = count > 1 ? a + stride : a, *c = count > 2 ? b + stride : a;
+    const double *d = count > 3 ? c + stride : a;
+    double p = 0, q = 0, r = 0, s = 0;
+    Py_ssize_t j = 0;
+#ifdef __GNUC__
+    eqcy_lanes first = {0, 0, 0, 0}, second = first, third = first, fourth = first;
+    for (; j + 4 <= n; j += 4) {
+        eqcy_lanes v = *(const eqcy_lanes *)(x + j);
+        first += *(const eqcy_lanes *)(a + j) * v;
+        second += *(const eqcy_lanes *)(b + j) * v;
+        third += *(const eqcy_lanes *)(c + j) * v;
+        fourth += *(const eqcy_lanes *)(d + j) * v;
+    }
+    p = (first[0] + first[2]) + (first[1] + first[3]);
+    q = (second[0] + second[2]) + (second[1] + second[3]);
+    r = (third[0] + third[2]) + (third[1] + third[3]);
+    s = (fourth[0] + fourth[2]) + (fourth[1] + fourth[3]);
+#endif
+    for (; j < n; j++) p += a[j] * x[j], q += b[j] * x[j], r += c[j] * x[j], s += d[j] * x[j];
+    sums[0] = p, sums[1] = q, sums[2] = r, sums[3] = s;
+}
+
+EQCY_CLONED static void eqcy_matvec(
+    Py_ssize_t m, Py_ssize_t n, const double *a, const double *x, double *out) {
+    Py_ssize_t i = 0;
+    for (; i + 4 <= m; i += 4) eqcy_four_dots(4, n, a + i * n, n, x, out + i);
+    if (i < m) {
+        double sums[4];
+        eqcy_four_dots(m - i, n, a + i * n, n, x, sums);
+        for (Py_ssize_t k = 0; k < 3; k++)
+            if (i + k < m) out[i + k] = sums[k];
+    }
+}
+
+EQCY_CLONED static void eqcy_add_transposed(
+    Py_ssize_t m, Py_ssize_t n, double weight, const double *a, const double *y, double *out) {
+    for (Py_ssize_t i = 0; i < m; i += 4, a += 4 * n) {
+        const double *b = m - i > 1 ? a + n : a, *c = m - i > 2 ? b + n : a;
+        const double *d = m - i > 3 ? c + n : a;
+        double p = weight * y[i], q = m - i > 1 ? weight * y[i + 1] : 0;
+        double r = m - i > 2 ? weight * y[i + 2] : 0, s = m - i > 3 ? weight * y[i + 3] : 0;
+        Py_ssize_t j = 0;
+#ifdef __GNUC__
+        for (; j + 4 <= n; j += 4)
+            *(eqcy_lanes *)(out + j) +=
+                (p * *(const eqcy_lanes *)(a + j) + q * *(const eqcy_lanes *)(b + j))
+                + (r * *(const eqcy_lanes *)(c + j) + s * *(const eqcy_lanes *)(d + j));
+#endif
+        for (; j < n; j++) out[j] += (p * a[j] + q * b[j]) + (r * c[j] + s * d[j]);
+    }
+}
+
+#endif
