@@ -21,6 +21,15 @@ DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
 }
+MACROS = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+
+# For .ci/checked. The kernels use pointers, which Cython cannot check, so blocks get guards.
+CHECKS = os.environ.get("EQCY_CHECKS", "")
+if CHECKS:
+    DIRECTIVES |= {"boundscheck": True, "nonecheck": True}
+    MACROS.append(("EQCY_GUARD", "64" if CHECKS == "bounds" else "0"))
+if CHECKS == "address":
+    COMPILE_FLAGS, LINK_FLAGS = ["-O1", "-g", "-fsanitize=address"], ["-fsanitize=address"]
 
 
 def extension(source: Path) -> Extension:
@@ -29,7 +38,7 @@ def extension(source: Path) -> Extension:
         [source.as_posix()],
         include_dirs=[numpy.get_include(), "eqcy/linalg"],
         depends=[header.as_posix() for header in Path("eqcy").rglob("*.h")],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        define_macros=MACROS,
         extra_compile_args=COMPILE_FLAGS,
         extra_link_args=LINK_FLAGS,
     )

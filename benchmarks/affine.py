@@ -13,7 +13,9 @@ PEERS = {"DAQP": peers.by_daqp, "QuantEcon": peers.by_lemke, "nashopt": peers.by
 ACCURACY = 1e-6
 
 
-def _measure(n: int, strong: bool, names: list[str]) -> tuple[list[float], float, dict[str, list[float]]]:
+def _measure(
+    n: int, strong: bool, names: list[str]
+) -> tuple[list[float], float, dict[str, list[float]]]:
     """Our times, our worst residual, and each peer's time ratios where its answer holds."""
     ours, worst, ratios = [], 0.0, {name: [] for name in names}
     for seed in range(SEEDS[n]):
@@ -36,7 +38,11 @@ def section(headlines: dict[str, str], names: tuple[str, ...] = tuple(PEERS)) ->
             ours, worst, ratios = _measure(n, strong, list(names))
             cells = [
                 times(geometric_mean(found))
-                + (f" ({SEEDS[n] - len(found)} of {SEEDS[n]} wrong)" if len(found) < SEEDS[n] else "")
+                + (
+                    f" ({SEEDS[n] - len(found)} of {SEEDS[n]} wrong)"
+                    if len(found) < SEEDS[n]
+                    else ""
+                )
                 for found in ratios.values()
             ]
             kind = "strongly monotone" if strong else "merely monotone"

@@ -54,19 +54,28 @@ def _resolves(headlines: dict[str, str]) -> str:
         sys.path.insert(0, folder)
         track = importlib.import_module("hot_loop").track
     runs = {
-        "DAQP, cold": lambda: _clocked(lambda q: daqp.solve(M, q, A, *limits, is_avi=True)[0], offsets),
+        "DAQP, cold": lambda: _clocked(
+            lambda q: daqp.solve(M, q, A, *limits, is_avi=True)[0], offsets
+        ),
         "DAQP, warm (`Model.update`)": lambda: _clocked(warm_daqp, offsets),
         "eqcy from Python": lambda: _clocked(lambda q: workspace.update(q=q).solve().x, offsets),
         "eqcy from Cython": lambda: track(workspace, offsets)[1:],
     }
     rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
-    best = {name: min((found[name] for found in rounds), key=lambda pair: np.median(pair[1])) for name in runs}
+    best = {
+        name: min((found[name] for found in rounds), key=lambda pair: np.median(pair[1]))
+        for name in runs
+    }
     cold, rows = np.median(best["DAQP, cold"][1]), []
     for name, (points, seconds) in best.items():
-        worst = max(outside_residual(x, M, q, A, b, lb, ub) for x, q in zip(points, offsets, strict=True))
+        worst = max(
+            outside_residual(x, M, q, A, b, lb, ub) for x, q in zip(points, offsets, strict=True)
+        )
         median, tail = np.percentile(seconds, [50, 99])
         rows.append([name, duration(median), duration(tail), times(cold / median), f"{worst:.0e}"])
-    headlines["A warm re-solve from Python (n = 20)"] = f"{rows[2][1]}, {rows[2][3]} as fast as a cold DAQP solve"
+    headlines["A warm re-solve from Python (n = 20)"] = (
+        f"{rows[2][1]}, {rows[2][3]} as fast as a cold DAQP solve"
+    )
     return table(["", "median", "99th percentile", "speed", "worst residual"], rows)
 
 
@@ -81,9 +90,15 @@ def _memory_drift() -> float:
 
 
 def _callbacks() -> str:
-    problems = [Problem(sets.Box(0, 1, 20), operator=F) for F in (compiled.python_chain, compiled.numba_chain())]
+    problems = [
+        Problem(sets.Box(0, 1, 20), operator=F)
+        for F in (compiled.python_chain, compiled.numba_chain())
+    ]
     rows = []
-    for name, solve in (("`solve()`", eqcy.solve), ("`Extragradient`", solvers.Extragradient().solve)):
+    for name, solve in (
+        ("`solve()`", eqcy.solve),
+        ("`Extragradient`", solvers.Extragradient().solve),
+    ):
         np.testing.assert_allclose(*(solve(problem).x for problem in problems), atol=1e-7)
         slow, fast = race(*(functools.partial(solve, problem) for problem in problems))
         rows.append([name, duration(slow), duration(fast), times(slow / fast)])
@@ -116,7 +131,8 @@ def section(headlines: dict[str, str]) -> str:
     return f"""## Re-solves
 
 One update of q and one solve on `examples.random_affine(20)`, which has 10 rows and a box. Each
-entry of q takes a random step of {DRIFT:g} at each of {STEPS:,} solves. The best of {ROUNDS} passes counts.
+entry of q takes a random step of {DRIFT:g} at each of {STEPS:,} solves. The best of
+{ROUNDS} passes counts.
 
 {_resolves(headlines)}
 

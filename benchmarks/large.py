@@ -12,7 +12,9 @@ import eqcy
 from eqcy import Problem, examples, mappings, operators, sets
 
 
-def _row(problem: Problem, result: eqcy.Result, seconds: float, peak: float, remark: str = "") -> list[str]:
+def _row(
+    problem: Problem, result: eqcy.Result, seconds: float, peak: float, remark: str = ""
+) -> list[str]:
     assert result.success
     residual = f"{problem.residual(result.x):.0e}"
     return [f"{problem.n:,}", duration(seconds), f"{peak:.0f} MB", residual, remark]
@@ -26,7 +28,9 @@ def _obstacle(grid: int) -> list[str]:
 
 
 def _matrix_free(n: int) -> list[str]:
-    M = LinearOperator((n, n), lambda x: 3 * x - 1.5 * np.roll(x, 1) - 0.5 * np.roll(x, -1), dtype=float)
+    M = LinearOperator(
+        (n, n), lambda x: 3 * x - 1.5 * np.roll(x, 1) - 0.5 * np.roll(x, -1), dtype=float
+    )
     q = 3 * np.random.default_rng(0).standard_normal(n)
     problem = Problem(sets.Box(-1, 1), operator=operators.Affine(M, q))
     result = eqcy.solve(problem)
@@ -53,18 +57,31 @@ def _nearest(n: int, dimension: int) -> list[str]:
 
     free = exact(C.A_ub, C.b_ub)
     a, b = free - inner, (free - inner) @ (free + inner) / 2
-    cases = [(None, free), (mappings.Projection(sets.Halfspace(a, b)), exact(np.vstack([C.A_ub, a]), np.append(C.b_ub, b)))]
+    cases = [
+        (None, free),
+        (
+            mappings.Projection(sets.Halfspace(a, b)),
+            exact(np.vstack([C.A_ub, a]), np.append(C.b_ub, b)),
+        ),
+    ]
     cells = []
     for operator in (F, lambda x: F.M @ x + F.q):
         for mapping, answer in cases:
             began = time.perf_counter()
-            result = eqcy.solve(Problem(C, operator=operator, fixed_points=mapping), x0, nearest=True)
-            cells.append(f"{np.abs(result.x - answer).max():.0e} in {duration(time.perf_counter() - began)}")
+            result = eqcy.solve(
+                Problem(C, operator=operator, fixed_points=mapping), x0, nearest=True
+            )
+            cells.append(
+                f"{np.abs(result.x - answer).max():.0e} in {duration(time.perf_counter() - began)}"
+            )
     return [f"{n}, {dimension}", *cells]
 
 
 def _grid_cost(points: int) -> list[str]:
-    problem, solver = examples.load("duc-4", points=points), eqcy.solvers.IshikawaSubgradientExtragradient()
+    problem, solver = (
+        examples.load("duc-4", points=points),
+        eqcy.solvers.IshikawaSubgradientExtragradient(),
+    )
     [seconds] = race(lambda: solver.solve(problem, tol=0, max_iter=500))
     return [f"{points:,}", duration(seconds / 500)]
 
@@ -75,14 +92,18 @@ def section(headlines: dict[str, str]) -> str:
         "box, matrix-free": (_matrix_free, (100_000, 1_000_000)),
         "Cournot market": (_market, (1000, 10_000)),
     }
-    rows = [[name, *in_fresh_process(run, size)] for name, (run, sizes) in cases.items() for size in sizes]
+    rows = [
+        [name, *in_fresh_process(run, size)]
+        for name, (run, sizes) in cases.items()
+        for size in sizes
+    ]
     headlines["A Cournot market of 10,000 firms"] = f"{rows[-1][2]}, {rows[-1][3]}"
     nearest = [_nearest(*size) for size in ((10, 5), (50, 20), (200, 80))]
     return f"""## Large problems
 
 `solve()` with default arguments. Memory is the peak of the whole process, of which Python, NumPy
-and SciPy take {in_fresh_process(megabytes):.0f} MB. The obstacle problem is `examples.obstacle` and the market
-`examples.random_market`, whose time includes building it.
+and SciPy take {in_fresh_process(megabytes):.0f} MB. The obstacle problem is
+`examples.obstacle` and the market `examples.random_market`, whose time includes building it.
 
 {table(["problem", "variables", "time", "memory", "residual", ""], rows)}
 

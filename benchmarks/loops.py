@@ -11,7 +11,9 @@ SIZES = [(5, 50, 3000), (20, 100, 3000), (100, 200, 500)]
 
 def _speedup(name: str, n: int, m: int, iterations: int) -> float:
     pair = Pair(name, n, m)
-    np.testing.assert_allclose(pair.compiled(8, history="iterates").history.x[1:], pair.interpreted(8), atol=1e-7)
+    np.testing.assert_allclose(
+        pair.compiled(8, history="iterates").history.x[1:], pair.interpreted(8), atol=1e-7
+    )
     assert pair.compiled(iterations).nit == iterations
     calls = (functools.partial(run, iterations) for run in (pair.compiled, pair.interpreted))
     ours, theirs = race(*calls, least=1 if n > 20 else 2)

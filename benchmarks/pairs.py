@@ -35,7 +35,10 @@ SOLVERS: dict[str, tuple[str, dict[str, Any]]] = {
         | {"alpha": 0.2, "beta": 0.4, "gamma": 0.4},
     ),
     "BanachSubgradientExtragradient": ("FS", {"step": 0.5, "anchor": ANCHOR, "beta": 0.5}),
-    "RelaxedSubgradientExtragradient": ("FS", {"step": 1.0, "mu": 0.4, "anchor": ANCHOR, "beta": 0.5}),
+    "RelaxedSubgradientExtragradient": (
+        "FS",
+        {"step": 1.0, "mu": 0.4, "anchor": ANCHOR, "beta": 0.5},
+    ),
 }
 
 
@@ -59,7 +62,9 @@ class Pair:
             sets.Polyhedron(C.A_ub, C.b_ub, lb=C.lb, ub=C.ub),
             bifunction=bifunctions.Quadratic(self.P, self.Q, self.q) if "f" in parts else None,
             operator=operators.Affine(self.P + self.Q, self.q) if "F" in parts else None,
-            fixed_points=mappings.Projection(sets.Ball(0 * self.x0, self.radius)) if "S" in parts else None,
+            fixed_points=mappings.Projection(sets.Ball(0 * self.x0, self.radius))
+            if "S" in parts
+            else None,
         )
         solver = getattr(solvers, self.name)(**self.parameters)
         return solver.solve(problem, self.x0, tol=0, max_iter=iterations, **options)

@@ -48,8 +48,7 @@ def by_nashopt(M: Array, q: Array, A: Array, b: Array, lb: Array, ub: Array) -> 
         costs.append(np.zeros((n, n)))
         costs[i][i], costs[i][:, i] = M[i], M[i]
     with contextlib.redirect_stdout(io.StringIO()):
-        game = GNEP_LQ([1] * n, costs, [q] * n, lb=lb, ub=ub, A=A, b=b, variational=True, solver="lemke")
+        game = GNEP_LQ(
+            [1] * n, costs, [q] * n, lb=lb, ub=ub, A=A, b=b, variational=True, solver="lemke"
+        )
         return np.asarray(game.solve().x)
-
-
-

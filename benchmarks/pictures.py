@@ -42,9 +42,13 @@ def section(headlines: dict[str, str]) -> str:
     _save(comparison.plot_convergence(), "convergence")
     _save(comparison.plot_convergence(x="time", y="error"), "error-by-time")
     _save(comparison.plot_step_sizes(), "step-sizes")
-    paths = eqcy.compare("harker", ["Extragradient", "SubgradientExtragradient", "InteriorPoint"], x0=[9, 1])
+    paths = eqcy.compare(
+        "harker", ["Extragradient", "SubgradientExtragradient", "InteriorPoint"], x0=[9, 1]
+    )
     _save(paths.plot_iterates(), "iterates")
-    problems = [examples.random_affine(20, strong, seed) for strong in (True, False) for seed in range(5)]
+    problems = [
+        examples.random_affine(20, strong, seed) for strong in (True, False) for seed in range(5)
+    ]
     problems += [examples.random_nash_cournot(10, 50, seed) for seed in range(5)]
     problems += ["electricity-market", "river-basin", "harker", "murphy5", "nash10", "fukushima"]
     _save(eqcy.compare(problems, PROFILED, tol=1e-6, history=False).plot_profile(), "profile")

@@ -41,7 +41,9 @@ class Data:
 
     def prox(self, x: Array, z: Array, step: float) -> Array:
         linear = z - step * (self.B @ x + self.q)
-        return quadprog.solve_qp(self.factor(step)[0], linear, self.normals, self.levels, 0, True)[0]
+        return quadprog.solve_qp(self.factor(step)[0], linear, self.normals, self.levels, 0, True)[
+            0
+        ]
 
     def halfspace_prox(self, x: Array, z: Array, step: float, cuts: list[Any]) -> Array:
         inverse = self.factor(step)[1]
@@ -112,7 +114,9 @@ def linesearch_move(
 def hybrid(d: Data, x0: Array, toward: Callable[[Array], Array], shrinking: bool) -> Iterates:
     x, kept = d.project(x0), []
     while True:
-        kept = [*kept, *nearer(toward(x), x)] if shrinking else nearer(toward(x), x) + cut(x0 - x, x)
+        kept = (
+            [*kept, *nearer(toward(x), x)] if shrinking else nearer(toward(x), x) + cut(x0 - x, x)
+        )
         yield (x := d.project(x0, kept))
 
 
@@ -154,7 +158,9 @@ def Mann(d: Data, x0: Array, alpha: float) -> Iterates:
 
 
 def Ishikawa(d: Data, x0: Array, alpha: float, beta: float) -> Iterates:
-    return repeat(lambda x, n: d.project(mixed(d, x, mixed(d, x, x, 0, alpha), beta, 0)), d.project(x0))
+    return repeat(
+        lambda x, n: d.project(mixed(d, x, mixed(d, x, x, 0, alpha), beta, 0)), d.project(x0)
+    )
 
 
 def Halpern(d: Data, x0: Array, anchor: Any) -> Iterates:
@@ -164,7 +170,9 @@ def Halpern(d: Data, x0: Array, anchor: Any) -> Iterates:
 def HybridExtragradient(
     d: Data, x0: Array, step: float, alpha: float, beta: float, shrinking: bool = False
 ) -> Iterates:
-    return hybrid(d, x0, lambda x: mixed(d, x, extragradient_move(d, x, step), alpha, beta), shrinking)
+    return hybrid(
+        d, x0, lambda x: mixed(d, x, extragradient_move(d, x, step), alpha, beta), shrinking
+    )
 
 
 def HybridLinesearch(
@@ -211,7 +219,9 @@ def BanachLinesearch(
     d: Data, x0: Array, step: float, alpha: float, beta: float, tau: float, armijo: float,
     backtrack: float, nu: float,
 ) -> Iterates:  # fmt: skip
-    move = functools.partial(linesearch_move, d, step=step, armijo=armijo, backtrack=backtrack, across=False, nu=nu)
+    move = functools.partial(
+        linesearch_move, d, step=step, armijo=armijo, backtrack=backtrack, across=False, nu=nu
+    )
     return _banach(d, x0, move, alpha, beta, tau)
 
 

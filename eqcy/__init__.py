@@ -18,10 +18,10 @@ from eqcy import bifunctions, mappings, operators, schedules, sets, solvers, spa
 from eqcy.problem import Problem
 from eqcy.qp.engines import get_qp_engine, set_qp_engine
 from eqcy.result import History, Iterate, Multipliers, Result, Status
+from eqcy.sensitivity import Sensitivity
 from eqcy.solvers._base import Solver
 from eqcy.solvers._parameters import ParameterWarning
 from eqcy.solving.solve import solve
-from eqcy.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
     from eqcy import examples, models

@@ -7,7 +7,7 @@ from eqcy.solving._engine cimport Engine
 
 cdef Handle handle(object workspace) except NULL:
     if not isinstance(workspace, Engine):
-        raise TypeError(f"workspace must come from eqcy.prepare, not be a {type(workspace).__name__}")
+        raise TypeError("workspace must come from eqcy.prepare")
     if (<Engine>workspace).method is None:
         raise ValueError(
             "the C interface needs an affine problem on a polyhedron, prepared with the default "

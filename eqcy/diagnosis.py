@@ -83,7 +83,10 @@ def _constants(problem: Problem, part: Bifunction, points: list[Array]) -> tuple
 
 
 def _jacobian_error(problem: Problem, points: list[Array]) -> float | None:
-    operator, linear = problem._equivalent_operator() or problem.operator, problem.feasible_set._linear
+    operator, linear = (
+        problem._equivalent_operator() or problem.operator,
+        problem.feasible_set._linear,
+    )
     if not isinstance(operator, Function) or operator.jac is None:
         return None
     field, errors = operator._map(problem.n), []
@@ -144,7 +147,9 @@ def diagnose(problem: Problem, x0: ArrayLike | None = None) -> Diagnosis:
     points, parts = Sampler(problem, [start]).points(_POINTS), problem._parts()
     with np.errstate(all="ignore"):
         verdicts = [monotonicity(problem, part, [start]) for part in parts]
-        moduli, slopes = zip(*[_constants(problem, part, points) for part in parts] or [(0, 0)], strict=True)
+        moduli, slopes = zip(
+            *[_constants(problem, part, points) for part in parts] or [(0, 0)], strict=True
+        )
         error = _jacobian_error(problem, points)
         fit = _mappings_fit(problem, points) if problem.fixed_points else None
     found = Diagnosis(

@@ -119,7 +119,9 @@ def monotonicity(problem: Problem, part: Bifunction, centers: Sequence[Array]) -
             jacobian = operator._jacobian(field, sampler.linear.lb, sampler.linear.ub)
             for middle, value in samples[-_JACOBIANS:] + samples[: len(centers)]:
                 J = dense_form(jacobian.at(middle, value))
-                direction = _falling_direction(weights[:, None] * J, 1e-6) if np.isfinite(J).all() else None
+                direction = (
+                    _falling_direction(weights[:, None] * J, 1e-6) if np.isfinite(J).all() else None
+                )
                 if direction is not None:
                     x, y = sampler.pair_along(middle, direction, 1e-3)
                     if breaks(x, y, field(x), field(y)):

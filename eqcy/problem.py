@@ -101,7 +101,10 @@ class Problem:
         self.fixed_points = _as_mappings(fixed_points)
         if bifunction is None and operator is None and not self.fixed_points:
             raise ValueError("a problem needs a bifunction, an operator or fixed_points")
-        parts: list[tuple[str, Any]] = [("bifunction", self.bifunction), ("operator", self.operator)]
+        parts: list[tuple[str, Any]] = [
+            ("bifunction", self.bifunction),
+            ("operator", self.operator),
+        ]
         for S in self.fixed_points:
             parts.append(("fixed_points", S))
         if space is not None:
@@ -162,7 +165,8 @@ class Problem:
 
     def _origin(self) -> Origin | None:
         operator = None if self.fixed_points else self._equivalent_operator()
-        return operator and Origin(operator, self.feasible_set._linear, self.space._weights)
+        linear, weights = self.feasible_set._linear, self.space._weights
+        return None if operator is None else Origin(operator, linear, weights)
 
     def _is_plain(self) -> bool:
         """Whether the set and the parts say all that there is to the problem."""
@@ -186,7 +190,9 @@ class Problem:
         sized = self._fitting(start)
         return sized, as_offset(start, "x0", sized.n)
 
-    def _solved_by(self, run: Callable[["Problem", Array], Result], x0: Array, tol: float) -> Result:
+    def _solved_by(
+        self, run: Callable[["Problem", Array], Result], x0: Array, tol: float
+    ) -> Result:
         """Where a model restates itself for the solver, or adds a check of its own."""
         return run(self, x0)
 

@@ -136,7 +136,9 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         # A result pickles even if the user's function or exception does not.
-        return {name: value if _pickles(name, value) else None for name, value in vars(self).items()}
+        return {
+            name: value if _pickles(name, value) else None for name, value in vars(self).items()
+        }
 
     def __repr__(self) -> str:
         rows: dict[str, Any] = {

@@ -57,7 +57,9 @@ def _doubts(kinks: bool, active: Array, J: Array) -> list[str]:
     return [reason for reason, holds in reasons.items() if holds]
 
 
-def sensitivity_at(origin: Origin, x: Array, ineq: Array, lower: Array, upper: Array) -> Sensitivity:
+def sensitivity_at(
+    origin: Origin, x: Array, ineq: Array, lower: Array, upper: Array
+) -> Sensitivity:
     """Differentiate the KKT equations on the active set, in units that balance the Jacobian."""
     linear, n, m = origin.linear, x.size, origin.linear.m
     require_memory(10.0 * n * (n + m), "the sensitivity matrices")

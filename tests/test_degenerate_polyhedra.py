@@ -46,7 +46,10 @@ def degenerate(seed, faults):
         extend(-A[picks], slack[picks])
     if "parallel" in faults:
         tilt = 10.0 ** rng.integers(-15, -3, size=(len(picks), 1))
-        extend(rng.choice([1, 1, -1]) * A[picks] + tilt * rng.normal(size=(len(picks), n)), slack[picks])
+        extend(
+            rng.choice([1, 1, -1]) * A[picks] + tilt * rng.normal(size=(len(picks), n)),
+            slack[picks],
+        )
     if "zero" in faults:
         extend(np.zeros((2, n)), [0, 1])
     if "point" in faults:
@@ -74,7 +77,10 @@ def assert_is_projection(y, x, inner, A, b, A_eq, b_eq, lb, ub, tol=1e-9):
     rows = np.vstack([A, A_eq, -A_eq, identity, -identity])
     levels = np.concatenate([b, b_eq, -b_eq, ub, -lb])
     lengths = np.linalg.norm(rows, axis=1)
-    rows, levels = rows[lengths > 0] / lengths[lengths > 0, None], (levels / (lengths + 1e-300))[lengths > 0]
+    rows, levels = (
+        rows[lengths > 0] / lengths[lengths > 0, None],
+        (levels / (lengths + 1e-300))[lengths > 0],
+    )
     scale = np.linalg.norm(x) + np.linalg.norm(inner)
     excess = rows @ y - levels
     assert excess.max(initial=0) <= tol * scale
@@ -120,7 +126,9 @@ def test_remembered_active_set_serves_the_next_point(seed, faults):
 
 def test_the_row_on_which_bare_quadprog_hangs():
     twice = sets.Polyhedron([[2, 3], [2, 3]], [1, 1], lb=-1e3)
-    np.testing.assert_allclose(twice.project([30, 10]), np.array([30, 10]) - 89 / 13 * np.array([2, 3]))
+    np.testing.assert_allclose(
+        twice.project([30, 10]), np.array([30, 10]) - 89 / 13 * np.array([2, 3])
+    )
 
 
 @settings(max_examples=200)

@@ -62,7 +62,9 @@ def catalogue(rng):
         ),
         "no subgradient": (sets.LevelSet(lambda x: d @ x**2 - 1, None, N), lambda x: d @ x**2 - 1),
         "two levels": (
-            sets.LevelSet([lambda x: x @ x - 1, lambda x: a @ x - 0.1], [lambda x: 2 * x, lambda x: a], N),
+            sets.LevelSet(
+                [lambda x: x @ x - 1, lambda x: a @ x - 0.1], [lambda x: 2 * x, lambda x: a], N
+            ),
             lambda x: max(x @ x - 1, a @ x - 0.1),
         ),
         "kinked level": (
@@ -86,7 +88,9 @@ SPACES = {
 def assert_variational_inequality(space, x, y, others, tol=1e-6):
     pull = space.duality(x) - space.duality(y)
     for z in others:
-        assert space.inner(z - y, pull) <= tol * (1 + np.linalg.norm(pull)) * (1 + np.linalg.norm(z - y))
+        assert space.inner(z - y, pull) <= tol * (1 + np.linalg.norm(pull)) * (
+            1 + np.linalg.norm(z - y)
+        )
 
 
 @pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
@@ -107,12 +111,16 @@ def test_projection_is_inside_and_satisfies_its_variational_inequality(kind, spa
     others = [C.project(probe) for probe in probes]
     assert max(map(violation, others)) <= 1e-8
     # Near a zero coordinate J magnifies an error e to e^(p − 1).
-    assert_variational_inequality(space, x, y, others, 1e-6 if getattr(space, "p", 2) == 2 else 1e-2)
+    assert_variational_inequality(
+        space, x, y, others, 1e-6 if getattr(space, "p", 2) == 2 else 1e-2
+    )
     assert all(space.phi(y, x) <= space.phi(z, x) + 1e-7 * (1 + x @ x) for z in others)
 
 
 @pytest.mark.parametrize("space", list(SPACES.values())[:3], ids=list(SPACES)[:3])
-@pytest.mark.parametrize("kind", ["whole", "box", "ball", "halfspace", "polyhedron", "axes", "level set"])
+@pytest.mark.parametrize(
+    "kind", ["whole", "box", "ball", "halfspace", "polyhedron", "axes", "level set"]
+)
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_projection_under_cuts_matches_slsqp(kind, space, count):
     rng = np.random.default_rng(count)
@@ -153,7 +161,9 @@ def test_duality_map_and_its_inverse(p, seed, size):
 def test_l2_grid_integrates(points):
     space = spaces.L2(1, 3, points)
     assert space.t.size == points
-    assert space.inner(space.point(lambda t: t**2), space.point(lambda t: 1)) == pytest.approx(26 / 3)
+    assert space.inner(space.point(lambda t: t**2), space.point(lambda t: 1)) == pytest.approx(
+        26 / 3
+    )
 
 
 @pytest.mark.parametrize("rows", [3, 2000])

@@ -90,7 +90,8 @@ cdef class NaturalJudge(Judge):
     def __init__(self, Geometry space not None, list reported, list tested, list mappings):
         self.n, self.space = space.n, space
         self.reported, self.tested = self.hold_all(reported), self.hold_all(tested)
-        self.mappings, self.parts, self.count = self.hold_all(mappings), len(reported), len(mappings)
+        self.parts, self.count = len(reported), len(mappings)
+        self.mappings = self.hold_all(mappings)
         self.image = self.vector(self.n)
 
     cdef int measure(self, const double* x, const double* duals) except -1 nogil:

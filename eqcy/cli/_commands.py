@@ -17,7 +17,13 @@ from eqcy.solving.names import CLASSES
 from eqcy.tables import text_table
 
 _MOST_ROWS = 40
-_DEFAULT_SOLVERS = ["auto", "GoldenRatio", "Extragradient", "HybridExtragradient", "IshikawaSubgradientExtragradient"]
+_DEFAULT_SOLVERS = [
+    "auto",
+    "GoldenRatio",
+    "Extragradient",
+    "HybridExtragradient",
+    "IshikawaSubgradientExtragradient",
+]
 _TABLE_FORMATS = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
 
 
@@ -67,7 +73,9 @@ def solve(given: Namespace) -> int:
 
 def listing(given: Namespace) -> int:
     if given.solvers:
-        lines = {name: (inspect.getdoc(kind) or "").split("\n")[0] for name, kind in CLASSES.items()}
+        lines = {
+            name: (inspect.getdoc(kind) or "").split("\n")[0] for name, kind in CLASSES.items()
+        }
         rows = [[name, line.rstrip(":").replace("`", "")] for name, line in lines.items()]
     else:
         rows = [[name, _catalogue.summary(name)] for name in examples.names()]
@@ -85,12 +93,18 @@ def reproduce(given: Namespace) -> int:
     wanted = (given.paper or "").casefold()
     papers = [paper for paper in _reproduce.PAPERS if paper.startswith(wanted)]
     if not papers:
-        raise ValueError(f"{given.paper!r} has no tables: {nearest_name(wanted, _reproduce.PAPERS)}")
+        raise ValueError(
+            f"{given.paper!r} has no tables: {nearest_name(wanted, _reproduce.PAPERS)}"
+        )
     for paper in papers:
         for table in _reproduce.tables(paper):
-            rows = [[row.case, row.printed, _measured(row), f"{row.error:.1e}"] for row in table.rows]
+            rows = [
+                [row.case, row.printed, _measured(row), f"{row.error:.1e}"] for row in table.rows
+            ]
             body = text_table(["case", "printed", "measured", "true error"], rows)
-            print("\n".join(filter(None, [f"{paper}, {table.title}", body, table.note])), end="\n\n")
+            print(
+                "\n".join(filter(None, [f"{paper}, {table.title}", body, table.note])), end="\n\n"
+            )
     return 0
 
 

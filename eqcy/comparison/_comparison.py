@@ -90,8 +90,12 @@ class Comparison:
         def points(history: History) -> tuple[Array, Array]:
             values = history.residual
             if y == "error":
-                values = np.array([posed.space.norm(v - posed.solution) for v in _iterates(history)])
-            return history.time if x == "time" else np.arange(values.size), np.maximum(values, _FLOOR)
+                values = np.array(
+                    [posed.space.norm(v - posed.solution) for v in _iterates(history)]
+                )
+            return history.time if x == "time" else np.arange(values.size), np.maximum(
+                values, _FLOOR
+            )
 
         curves, ax = self._curves(name, points), _plots.new_axes(ax)
         ax.set_yscale("log")

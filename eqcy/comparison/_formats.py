@@ -72,9 +72,7 @@ def as_csv(runs: Sequence[Run]) -> str:
 
 def as_markdown(runs: Sequence[Run]) -> str:
     rule = [":--" if k < TEXT_COLUMNS else "--:" for k in range(len(HEADER))]
-    rows = [
-        [re.sub(r"([\\`*_\[\]<>|~&$])", r"\\\1", cell) for cell in cells(run)] for run in runs
-    ]
+    rows = [[re.sub(r"([\\`*_\[\]<>|~&$])", r"\\\1", cell) for cell in cells(run)] for run in runs]
     return "".join(f"| {' | '.join(row)} |\n" for row in (HEADER, rule, *rows))
 
 

@@ -43,7 +43,9 @@ def draw(ax: Any, curves: Sequence[Curve], labels: tuple[str, str, str], **style
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
     if lines:  # given explicitly, a name that starts with an underscore is shown too
-        ax.legend(lines, [_literal(curve[1]) for curve in curves], fontsize="small", handlelength=3.5)
+        ax.legend(
+            lines, [_literal(curve[1]) for curve in curves], fontsize="small", handlelength=3.5
+        )
     return ax
 
 

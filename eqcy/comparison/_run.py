@@ -56,14 +56,16 @@ def measure(
     objection = None if solver is None else solver._objection(problem)
     if objection is not None:
         return Run(*names, "NOT_APPLICABLE", f"It does not apply: {objection}.")
-    arguments = options | {"x0": x0, "method": solver or "auto"}
+    arguments: dict[str, Any] = options | {"x0": x0, "method": solver or "auto"}
     wanted = options.get("history", True)
     try:
         results = [solve(problem, **arguments | {"history": False}) for _ in range(repeats)]
         result, history = results[0], None
         if wanted:
             keep = wanted == "iterates" or (result.nit + 1) * problem.n <= _MOST_KEPT
-            history = solve(problem, **arguments | {"history": "iterates" if keep else True}).history
+            history = solve(
+                problem, **arguments | {"history": "iterates" if keep else True}
+            ).history
         run = Run(*names, result.status.name, result.message, result=result, history=history)
         run.times = [timed.time for timed in results]
         if np.isfinite(result.x).all():

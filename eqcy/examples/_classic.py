@@ -50,7 +50,9 @@ def harker() -> Problem:
     """Two players with one shared limit."""
     M, q = [[2, 8 / 3], [5 / 4, 2]], [-34, -24.25]
     game = NashGame(_quadratic_players(M, q, [sets.Box(0, 10)] * 2, [None] * 2), ([[1, 1]], [15]))
-    return described(game, 0.0, [5, 9], "Harker, as transcribed in andrespty/GNEProblems, problem B1")
+    return described(
+        game, 0.0, [5, 9], "Harker, as transcribed in andrespty/GNEProblems, problem B1"
+    )
 
 
 def _oligopoly(c: Any, L: float, beta: Any, gamma: float, shared: Any = None) -> Cournot:
@@ -88,7 +90,9 @@ def _switching_cost(i: int, x: Array) -> float:
 
 def internet_switching() -> Problem:
     """Ten users who share a buffer."""
-    users = [Player(partial(_switching_cost, i), strategies=sets.Box(0.01, np.inf)) for i in range(10)]
+    users = [
+        Player(partial(_switching_cost, i), strategies=sets.Box(0.01, np.inf)) for i in range(10)
+    ]
     return described(NashGame(users, ([[1] * 10], [1])), 0.01, 0.09, _GAMES + "A14")
 
 
@@ -99,7 +103,9 @@ def fk_a1() -> Problem:
         Player(partial(_switching_cost, i), None, sets.Box(0.01, np.inf), ([[1] * 10], [1]))
         for i in range(1, 10)
     ]
-    return described(NashGame(users), [0.3] + [0.01] * 9, [0.3] + [0.06943641558133] * 9, _GAMES + "A1")
+    return described(
+        NashGame(users), [0.3] + [0.01] * 9, [0.3] + [0.06943641558133] * 9, _GAMES + "A1"
+    )
 
 
 def fk_a3() -> Problem:
@@ -126,19 +132,26 @@ def fk_a3() -> Problem:
 
 
 def _cubic(x: Array) -> Array:
-    M = [[2, -0.5, 0.1], [-0.5, 1, 0], [0.5, -0.2, 2]]
-    return M @ x + [0.2, 0.1, 0] * x**3 + [-4, 0.5, -0.5]
+    M = np.array([[2, -0.5, 0.1], [-0.5, 1, 0], [0.5, -0.2, 2]])
+    return M @ x + np.array([0.2, 0.1, 0]) * x**3 + np.array([-4, 0.5, -0.5])
 
 
 def fukushima() -> Problem:
     """A cubic operator on an ellipsoid."""
     source = "Fukushima, as transcribed in chkwon/VariationalInequality.jl"
-    return described(Problem(sets.Ellipsoid([1, 0.4, 0.6]), operator=_cubic), 0.0, [1, 0, 0], source)
+    return described(
+        Problem(sets.Ellipsoid([1, 0.4, 0.6]), operator=_cubic), 0.0, [1, 0, 0], source
+    )
 
 
 def _quadrics(a: float, b: float, c: float, x: Array) -> Array:
     terms = [x[0] ** 2, x[0] * x[1], x[1] ** 2, x[0], x[2], x[3], 1]
-    rows = [[3, 2, 2, 0, 1, 3, -6], [2, 0, 1, 1, a, 2, -2], [3, 1, 2, 0, 2, b, -c], [1, 0, 3, 0, 2, 3, -3]]
+    rows = [
+        [3, 2, 2, 0, 1, 3, -6],
+        [2, 0, 1, 1, a, 2, -2],
+        [3, 1, 2, 0, 2, b, -c],
+        [1, 0, 3, 0, 2, 3, -3],
+    ]
     return np.array(rows) @ terms
 
 

@@ -76,7 +76,9 @@ def random_market(firms: int = 100, seed: int = 0) -> Problem:
     costs, slopes = random.uniform(10, 60, n), random.uniform(0.5, 2, n)
     limit = random.uniform(0, 1, (1, n)), 4.0 * n
     demand, capacity = models.LinearDemand(100, 3 / n), random.uniform(10, 40, n)
-    return _named(models.Cournot(demand, costs, slopes, 1, capacity, shared=limit), f"market-{n}-{seed}")
+    return _named(
+        models.Cournot(demand, costs, slopes, 1, capacity, shared=limit), f"market-{n}-{seed}"
+    )
 
 
 def obstacle(grid: int = 30, wind: float = 10.0) -> Problem:

@@ -50,7 +50,10 @@ def hieu_2() -> Problem:
     C = sets.Box(0, 1, 3)
     rows = [([3, 2, 1], -6), ([5, 4, 3], -12), ([2, 1, 1], -4)]
     mean = mappings.Average([mappings.Projection(sets.Halfspace(*row)) for row in rows])
-    f, S = bifunctions.Quadratic(_P[:3, :3], _Q[:3, :3]), mappings.Composition(mappings.Projection(C), mean)
+    f, S = (
+        bifunctions.Quadratic(_P[:3, :3], _Q[:3, :3]),
+        mappings.Composition(mappings.Projection(C), mean),
+    )
     return described(Problem(C, bifunction=f, fixed_points=S), [1, 3, 1], 0.0, _HIEU + "2")
 
 
@@ -110,7 +113,9 @@ def _swirl(x: Array) -> Array:
 def khan_1() -> Problem:
     """A nonlinear operator on a square, with a linear mapping."""
     S = mappings.Affine(np.diag([0.5, 1]))
-    return described(Problem(sets.Box(-1, 1, 2), operator=_swirl, fixed_points=S), [0, 1], 0.0, _KHAN + "1")
+    return described(
+        Problem(sets.Box(-1, 1, 2), operator=_swirl, fixed_points=S), [0, 1], 0.0, _KHAN + "1"
+    )
 
 
 def khan_2(points: int = 64) -> Problem:

@@ -39,9 +39,11 @@ def _counted(case: str, printed: Any, problem: Problem, result: Result, x: Array
     return Row(case, str(printed), result.nit, problem.space.norm(x - solution), finished)
 
 
-def _until(solver: solvers.Solver, problem: Problem, x0: Any, done: Callable[[Array], Any], limit: int) -> tuple[Result, Array]:
+def _until(
+    solver: solvers.Solver, problem: Problem, x0: Any, done: Callable[[Array], Any], limit: int
+) -> tuple[Result, Array]:
     """Run until a paper's own rule holds. Returns the last iterate too."""
-    last = []
+    last: list[Array] = []
 
     def watch(iterate: Iterate) -> None:
         last[:] = [iterate.x]
@@ -51,14 +53,23 @@ def _until(solver: solvers.Solver, problem: Problem, x0: Any, done: Callable[[Ar
     return solver.solve(problem, x0, tol=0, max_iter=limit, callback=watch), last[0]
 
 
-def _by_step(case: str, printed: Any, solver: solvers.Solver, problem: Problem, tol: float, x0: Any = None) -> Row:
+def _by_step(
+    case: str, printed: Any, solver: solvers.Solver, problem: Problem, tol: float, x0: Any = None
+) -> Row:
     result = solver.solve(problem, x0, tol=tol, stop="step", max_iter=200_000)
     return _counted(case, printed, problem, result, result.x)
 
 
 def _jm_iterates(kind: Any, first: int, x0: list[float], **extra: Any) -> Array:
-    weights = Harmonic(1 / 2, 1, 3 + first), Harmonic(1 / 3, 1, 4 + first), Harmonic(0, 1, 50 + first)
-    solver, problem = kind(1 / 6, *weights, as_printed=True, **extra), load("jouymandi-moradlou", n=len(x0))
+    weights = (
+        Harmonic(1 / 2, 1, 3 + first),
+        Harmonic(1 / 3, 1, 4 + first),
+        Harmonic(0, 1, 50 + first),
+    )
+    solver, problem = (
+        kind(1 / 6, *weights, as_printed=True, **extra),
+        load("jouymandi-moradlou", n=len(x0)),
+    )
     return solver.solve(problem, x0, tol=0, max_iter=46, history="iterates").history.x
 
 
@@ -75,11 +86,13 @@ def jouymandi_moradlou() -> Iterator[Table]:
         for number, x, values in printed
         for n, value in values.items()
     ]
-    note = "Schedules and m start at 1. The paper labels Algorithm 1's last four rows and x_45 one too high."
+    note = "Schedules and m start at 1. In print, Algorithm 1's last four and x_45 are a row down."
     yield Table("Table 1: iterates", rows, note)
     norms = np.linalg.norm(_jm_iterates(solvers.BanachExtragradient, 0, [-1.0, 1.0]), axis=1)
     rows = [
-        Row(f"O({n})", f"{value:.4f}", abs(math.log(norms[n + 1] / norms[n], (n + 1) / n)), norms[n])
+        Row(
+            f"O({n})", f"{value:.4f}", abs(math.log(norms[n + 1] / norms[n], (n + 1) / n)), norms[n]
+        )
         for n, value in {4: 0.7596, 10: 2.1581, 14: 3.1284, 20: 4.5999, 25: 5.8317}.items()
     ]
     yield Table("Table 2: order of convergence", rows, "Schedules start at 0, and x_0 = (-1, 1).")
@@ -101,7 +114,9 @@ def _hieu_rule(problem: Problem, x0: Any) -> Callable[[Array], bool]:
 
 
 def _hieu_solver(problem: Problem, alpha: Any = None) -> solvers.Solver:
-    return solvers.HybridSingleStep(0.4 / solvers.Moves.of(problem).lipschitz, 6, alpha, np.zeros(3))
+    return solvers.HybridSingleStep(
+        0.4 / solvers.Moves.of(problem).lipschitz, 6, alpha, np.zeros(3)
+    )
 
 
 def hieu() -> Iterator[Table]:
@@ -109,7 +124,9 @@ def hieu() -> Iterator[Table]:
     for x0, printed in (((1, 3, 1), 377), ((-3, 4, 1), 220), ((3, -2, 1), 480)):
         run = _until(_hieu_solver(problem), problem, x0, _hieu_rule(problem, x0), 50_000)
         rows.append(_counted(f"from {x0}", printed, problem, *run))
-    yield Table("Table 1: iterations", rows, "The counts are chaotic: rounding moves them by a tenth.")
+    yield Table(
+        "Table 1: iterations", rows, "The counts are chaotic: rounding moves them by a tenth."
+    )
     problem, rows = load("hieu-2"), []
     alphas = {
         "(n-1)/(2(n+1))": Harmonic(0.5, -1, 2),
@@ -118,7 +135,9 @@ def hieu() -> Iterator[Table]:
     }
     for start in ((1, 3, 1), (-3, 4, 1), (3, -2, 1), (-2, 3, -1)):
         for name, alpha in alphas.items():
-            run = _until(_hieu_solver(problem, alpha), problem, start, lambda x: x @ x <= 1e-6, 50_000)
+            run = _until(
+                _hieu_solver(problem, alpha), problem, start, lambda x: x @ x <= 1e-6, 50_000
+            )
             rows.append(_counted(f"from {start}, alpha = {name}", "< 100", problem, *run))
     yield Table("Table 2: iterations", rows)
 
@@ -127,8 +146,10 @@ def duc_solvers(problem: Problem, step: float = 1000.0) -> dict[str, solvers.Sol
     """Algorithms 3.1 and 4.4 with the paper's parameters."""
     anchor, lipschitz = Harmonic(0, 1, 1), solvers.Moves.of(problem).lipschitz
     return {
-        "3.1": solvers.IshikawaSubgradientExtragradient(step, 0.9, anchor, Harmonic(1, -1, 1), 0.2, 0.4, 0.4),
-        # The printed step, a quarter of the norm, is inverted where the norm makes it invalid.
+        "3.1": solvers.IshikawaSubgradientExtragradient(
+            step, 0.9, anchor, Harmonic(1, -1, 1), 0.2, 0.4, 0.4
+        ),
+        # The printed step L/4 works in Example 1, but is far too long for the random data.
         "4.4": solvers.HalpernSubgradientExtragradient(
             lipschitz / 4 if problem.name == "duc-1" else 0.5 / lipschitz, anchor, 0.5
         ),
@@ -136,15 +157,28 @@ def duc_solvers(problem: Problem, step: float = 1000.0) -> dict[str, solvers.Sol
 
 
 _DUC_COUNTS = {  # for n = 5, 10, 15, 20: Algorithms 3.1 and 4.4 with m = 50, then with m = 100
-    2: [(430, 594, 440, 622), (805, 1136, 800, 1134), (1139, 1888, 923, 1306), (1133, 1602, 1160, 1640)],
-    3: [(429, 429, 382, 540), (747, 1056, 688, 1134), (848, 1047, 941, 1333), (1192, 1685, 1111, 1479)],
+    2: [
+        (430, 594, 440, 622),
+        (805, 1136, 800, 1134),
+        (1139, 1888, 923, 1306),
+        (1133, 1602, 1160, 1640),
+    ],
+    3: [
+        (429, 429, 382, 540),
+        (747, 1056, 688, 1134),
+        (848, 1047, 941, 1333),
+        (1192, 1685, 1111, 1479),
+    ],
 }
 
 
 def duc() -> Iterator[Table]:
     problem = load("duc-1")
     pairs = zip(duc_solvers(problem).items(), (1139, 1888), strict=True)
-    rows = [_by_step(f"Algorithm {name}", count, solver, problem, 1e-6) for (name, solver), count in pairs]
+    rows = [
+        _by_step(f"Algorithm {name}", count, solver, problem, 1e-6)
+        for (name, solver), count in pairs
+    ]
     yield Table("Table 1: iterations", rows)
     for number, counts in _DUC_COUNTS.items():
         rows = []
@@ -154,7 +188,7 @@ def duc() -> Iterator[Table]:
                 for name, solver in duc_solvers(problem).items():
                     case = f"n = {n}, m = {m}, Algorithm {name}"
                     rows.append(_by_step(case, next(printed), solver, problem, 1e-5))
-        note = "The paper's random data are not given, so these are other draws; 4.4 takes the step 1/(2L)."
+        note = "Other draws than the paper's, which are not given; 4.4 takes the step 1/(2L)."
         yield Table(f"Table {number}: iterations", rows, note)
     problem = load("duc-4")
     row = _by_step("Algorithm 3.3", 705, duc_solvers(problem, 6.0)["3.1"], problem, 1e-6)
@@ -196,5 +230,7 @@ PAPERS = {"jouymandi-moradlou": jouymandi_moradlou, "hieu": hieu, "duc": duc, "k
 
 def tables(paper: str) -> list[Table]:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ParameterWarning)  # some printed parameters are out of range
+        warnings.simplefilter(
+            "ignore", ParameterWarning
+        )  # some printed parameters are out of range
         return list(PAPERS[paper]())

@@ -27,7 +27,9 @@ def _require_size(shapes: dict[str, tuple[int, ...]], dense: Iterable[str]) -> N
         if len(shape) > 2 or min(shape, default=0) < 0:
             raise ValueError(f"{key} has shape {shape}, but must be a vector or a matrix")
         if max(shape, default=0) > MOST_ROWS:
-            raise ValueError(f"{key} declares the size {shape}, past the limit of {MOST_ROWS:,} rows")
+            raise ValueError(
+                f"{key} declares the size {shape}, past the limit of {MOST_ROWS:,} rows"
+            )
     if total > MOST_NUMBERS:
         raise ValueError(f"it declares {total:,} numbers, past the size limit of {MOST_NUMBERS:,}")
 
@@ -81,7 +83,11 @@ def read_npz(path: Path, check_keys: KeyCheck) -> dict[str, Any]:
         for key, name in members.items():
             with archive.open(name) as stream:
                 old = np.lib.format.read_magic(stream) == (1, 0)
-                read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+                read = (
+                    np.lib.format.read_array_header_1_0
+                    if old
+                    else np.lib.format.read_array_header_2_0
+                )
                 shapes[key], _, dtype = read(stream)
             if dtype.kind not in "fiub":
                 raise ValueError(

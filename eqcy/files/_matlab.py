@@ -14,7 +14,8 @@ _DAMAGED = "it is damaged or cut short: save it again"
 
 
 def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
-    found, at = [], 0
+    found: list[tuple[int, memoryview]] = []
+    at = 0
     while at < len(data):
         kind, size = struct.unpack_from(order + "II", data, at)
         start, end = at + 8, at + 8 + -(-size // 8) * 8

@@ -83,7 +83,9 @@ def load(path: str | os.PathLike[str]) -> Problem:
             warnings.filterwarnings("ignore", module="scipy.io")
             content = read(path, _check_keys)
     except Exception as error:  # the readers of damaged files raise all sorts
-        reason = str(error) if type(error) is ValueError else f"it is damaged or cut short ({error})"
+        reason = (
+            str(error) if type(error) is ValueError else f"it is damaged or cut short ({error})"
+        )
         raise ValueError(f"{path}: {' '.join(reason.split())}") from None
     try:
         problem = _problem(content)

@@ -34,7 +34,8 @@ def clean_copy(value, int ndim, size, bint allow_infinite):
     if not (
         cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
         and cnp.PyArray_ISNOTSWAPPED(value) and cnp.PyArray_NDIM(value) == ndim
-        and cnp.PyArray_SIZE(value) < 1_000_000 and (size is None or cnp.PyArray_SIZE(value) == size)
+        and cnp.PyArray_SIZE(value) < 1_000_000
+        and (size is None or cnp.PyArray_SIZE(value) == size)
     ):
         return None
     cdef cnp.ndarray array = cnp.PyArray_NewCopy(value, cnp.NPY_CORDER)

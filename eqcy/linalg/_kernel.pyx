@@ -3,14 +3,30 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from eqcy.linalg.vectors cimport clock
 
 cnp.import_array()
 
-# Each block starts with a pointer to the one before; 16 bytes keep the data aligned.
-cdef size_t HEADER = 16
+
+cdef extern from *:
+    """
+    #ifndef EQCY_GUARD
+    #define EQCY_GUARD -1
+    #endif
+    """
+    # In a checked build, the bytes after each block that must stay untouched; else −1.
+    const int GUARD "EQCY_GUARD"
+    void fatal "Py_FatalError"(const char* message) nogil
+
+
+cdef struct Header:
+    void* previous
+    size_t size
+
+
+cdef char GUARD_BYTE = 0x55
 cdef double POLL_INTERVAL = 0.1
 
 
@@ -24,19 +40,26 @@ cdef int check_signals() except -1 with gil:
 
 cdef class Kernel:
     def __dealloc__(self):
-        cdef void* block
+        cdef Header* block
+        cdef int k
         while self.blocks != NULL:
-            block = self.blocks
-            self.blocks = (<void**>block)[0]
+            block = <Header*>self.blocks
+            self.blocks = block.previous
+            for k in range(GUARD):
+                if (<char*>(block + 1))[block.size + k] != GUARD_BYTE:
+                    fatal("eqcy wrote past the end of its working memory")
             PyMem_RawFree(block)
 
     cdef void* allocate(self, size_t size) except NULL nogil:
-        cdef void* block = PyMem_RawCalloc(1, size + HEADER)
+        cdef size_t spare = 32 if GUARD < 0 else GUARD
+        cdef Header* block = <Header*>PyMem_RawCalloc(1, sizeof(Header) + size + spare)
         if block == NULL:
             out_of_memory(size)
-        (<void**>block)[0] = self.blocks
-        self.blocks = block
-        return <char*>block + HEADER
+        block.previous, block.size, self.blocks = self.blocks, size, block
+        if GUARD < 0:  # aligned for AVX
+            return <void*>((<size_t>(block + 1) + 31) & ~<size_t>31)
+        memset(<char*>(block + 1) + size, GUARD_BYTE, spare)
+        return block + 1
 
     cdef double* vector(self, Py_ssize_t size) except NULL nogil:
         return <double*>self.allocate(size * sizeof(double))

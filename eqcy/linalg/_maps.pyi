@@ -4,6 +4,7 @@ from typing import Any
 from scipy import LowLevelCallable
 
 from eqcy.linalg._kernel import Kernel
+from eqcy.linalg._matrices import Matrix
 from eqcy.linalg.arrays import AnyMatrix, Array
 
 class Map(Kernel):
@@ -14,6 +15,7 @@ class Identity(Map):
     def __init__(self, n: int) -> None: ...
 
 class AffineMap(Map):
+    matrix: Matrix
     def __init__(self, matrix: AnyMatrix, offset: Array) -> None: ...
 
 class WeightedMap(Map):

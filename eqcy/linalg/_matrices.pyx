@@ -139,7 +139,9 @@ cdef class Matrix(Kernel):
         cdef double square
         for i in range(self.m):
             if self.starts == NULL:
-                rows[i] += spread_squares(self.n, self.entries + i * self.n, across, down[i], columns)
+                rows[i] += spread_squares(
+                    self.n, self.entries + i * self.n, across, down[i], columns
+                )
                 continue
             for k in range(self.starts[i], self.starts[i + 1]):
                 square = self.entries[k] * self.entries[k]

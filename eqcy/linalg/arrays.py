@@ -9,7 +9,7 @@ from scipy import sparse
 from eqcy.linalg._checks import clean_copy, filled, first_bad_entry
 from eqcy.linalg.memory import require_memory
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]  # of float64, which NumPy's own stubs lose track of
 AnyMatrix: TypeAlias = Any  # an Array or a scipy.sparse.csr_array
 
 _SURELY_FITS = 1_000_000
@@ -64,9 +64,9 @@ def as_vector(
     """A vector from a list, row or column; with `broadcast`, one number fills it."""
     if (clean := clean_copy(value, 1, size, allow_infinite)) is not None:
         return clean
-    if broadcast and type(value) in (int, float) and size is not None and size < _SURELY_FITS:
-        if abs(value) < 1e300 or (allow_infinite and abs(value) == np.inf):
-            return filled(size, value)
+    fills = broadcast and type(value) in (int, float) and size is not None and size < _SURELY_FITS
+    if fills and size and (abs(value) < 1e300 or (allow_infinite and abs(value) == np.inf)):
+        return filled(size, value)
     array = _convert(value, name)
     if array.ndim != 1:
         if not _is_line(array):

@@ -5,17 +5,27 @@
 
 #include "products.h"
 
+/* row -= Σ row[start + t] · (row t of top), over the columns past the panel of four. */
+EQCY_INLINE void eqcy_eliminate(Py_ssize_t start, Py_ssize_t stride, const double *top, double *row) {
+    double p = row[start], q = row[start + 1], r = row[start + 2], s = row[start + 3];
+    const double *b = top + stride, *c = b + stride, *d = c + stride;
 #ifdef __GNUC__
-#define eqcy_subtract_four(a, x, out) (*(eqcy_lanes *)(out) -= (a) * *(const eqcy_lanes *)(x))
+    for (Py_ssize_t j = start + 4; j < stride; j += 4)
+        *(eqcy_lanes *)(row + j) = *(eqcy_lanes *)(row + j) - p * *(const eqcy_lanes *)(top + j)
+            - q * *(const eqcy_lanes *)(b + j) - r * *(const eqcy_lanes *)(c + j)
+            - s * *(const eqcy_lanes *)(d + j);
 #else
-#define eqcy_subtract_four(a, x, out) for (int l = 0; l < 4; l++) (out)[l] -= (a) * (x)[l]
+    for (Py_ssize_t j = start + 4; j < stride; j++)
+        row[j] -= p * top[j] + q * b[j] + r * c[j] + s * d[j];
 #endif
+}
 
-EQCY_CLONED static int eqcy_small_factor(Py_ssize_t n, Py_ssize_t stride, double *a, int *pivots) {
-    for (Py_ssize_t k = 0; k < n; k++) {
-        double *top = a + k * stride, head[4];
-        Py_ssize_t best = k, start = k & ~(Py_ssize_t)3;
-        double size = fabs(top[k]);
+/* Factor the four columns from `start`, swapping whole rows. */
+EQCY_INLINE int eqcy_factor_panel(
+    Py_ssize_t n, Py_ssize_t stride, Py_ssize_t start, double *a, int *pivots) {
+    for (Py_ssize_t k = start; k < start + 4 && k < n; k++) {
+        double *top = a + k * stride, size = fabs(top[k]), head[4];
+        Py_ssize_t best = k;
         for (Py_ssize_t i = k + 1; i < n; i++)
             if (fabs(a[i * stride + k]) > size) size = fabs(a[i * stride + k]), best = i;
         if (!(size > 0)) return 0;
@@ -26,15 +36,27 @@ EQCY_CLONED static int eqcy_small_factor(Py_ssize_t n, Py_ssize_t stride, double
             a[best * stride + j] = held;
         }
         double inverse = top[k] = 1 / top[k];
-        /* Whole groups of four are updated; zeros in `head` spare the finished columns. */
         for (int j = 0; j < 4; j++) head[j] = start + j > k ? top[start + j] : 0;
         for (Py_ssize_t i = k + 1; i < n; i++) {
             double *row = a + i * stride, ratio = row[k] * inverse;
-            eqcy_subtract_four(ratio, head, row + start);
-            for (Py_ssize_t j = start + 4; j < stride; j += 4)
-                eqcy_subtract_four(ratio, top + j, row + j);
+            for (int j = 0; j < 4; j++) row[start + j] -= ratio * head[j];
             row[k] = ratio;
         }
+    }
+    return 1;
+}
+
+EQCY_CLONED static int eqcy_small_factor(Py_ssize_t n, Py_ssize_t stride, double *a, int *pivots) {
+    for (Py_ssize_t start = 0; start < n; start += 4) {
+        double *top = a + start * stride;
+        if (!eqcy_factor_panel(n, stride, start, a, pivots)) return 0;
+        if (start + 4 >= n) break;
+        for (Py_ssize_t i = 1; i < 4; i++)
+            for (Py_ssize_t t = 0; t < i; t++) {
+                double *row = top + i * stride, ratio = row[start + t];
+                for (Py_ssize_t j = start + 4; j < stride; j++) row[j] -= ratio * top[t * stride + j];
+            }
+        for (Py_ssize_t i = start + 4; i < n; i++) eqcy_eliminate(start, stride, top, a + i * stride);
     }
     return 1;
 }

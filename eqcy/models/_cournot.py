@@ -115,7 +115,7 @@ class Cournot(NashGame):
     ) -> None:
         if not isinstance(demand, LinearDemand | IsoelasticDemand):
             raise TypeError("demand must be a models.LinearDemand or a models.IsoelasticDemand")
-        given = (marginal_cost, cost_slope, cost_exponent, capacity, owner)
+        given: Any = (marginal_cost, cost_slope, cost_exponent, capacity, owner)
         n = as_size(max(np.size(value) for value in given), "the number of units")
         self.demand = demand
         self.marginal_cost = as_vector(marginal_cost, "marginal_cost", n, broadcast=True)
@@ -123,7 +123,9 @@ class Cournot(NashGame):
         self.cost_exponent = _nonnegative(cost_exponent, "cost_exponent", n)
         self.capacity = _nonnegative(capacity, "capacity", n, allow_infinite=True)
         self._assign(range(1, n + 1) if owner is None else owner, n)
-        self.shared = None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        self.shared = (
+            None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        )
         box = Box(np.zeros(n), self.capacity)
         C = box if self.shared is None else Intersection(self.shared, box)
         Problem.__init__(self, C, operator=self._pseudogradient())
@@ -145,7 +147,7 @@ class Cournot(NashGame):
         self.firms = tuple(map(str, numbers))
         sizes = np.bincount(self._firm)
         self._blocks = np.split(np.argsort(self._firm, kind="stable"), np.cumsum(sizes)[:-1])
-        require_memory(4.0 * sizes @ sizes, "a firm with this many units")
+        require_memory(4.0 * float(sizes @ sizes), "a firm with this many units")
         units = sparse.csr_array((np.ones(n), (np.arange(n), self._firm)))
         self._siblings = units @ units.T
 

@@ -65,7 +65,9 @@ class NashGame(Problem):
         common = Product(*sets) if len(sets) > 1 else sets[0]
         n, ends = common.n, np.cumsum([strategies.n for strategies in sets])
         self._blocks: Sequence[Any] = np.split(np.arange(n), ends[:-1])
-        self.shared = None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        self.shared = (
+            None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
+        )
         if self.shared is not None:
             common = Intersection(self.shared, common)
         self._seats = [

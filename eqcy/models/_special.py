@@ -40,8 +40,9 @@ class SaddlePoint(NashGame):
             H, c = as_quadratic(L, "L")
             costs = ((H, c), (-H, -c))
         slopes = (None, None) if gradient is None else (self._loss_slope, self._gain_slope)
-        sets, names = (X, require_set(Y, "Y")), ("the minimiser", "the maximiser")
-        super().__init__([Player(*given, None, name) for *given, name in zip(costs, slopes, sets, names, strict=True)])
+        first = Player(costs[0], slopes[0], X, name="the minimiser")
+        second = Player(costs[1], slopes[1], require_set(Y, "Y"), name="the maximiser")
+        super().__init__([first, second])
 
     def value(self, x: ArrayLike | Result) -> float:
         """L at a point or a result."""
@@ -77,8 +78,12 @@ class MatrixGame(NashGame):
         self.A = as_matrix(A, "A")
         rows, columns = self.A.shape
         if not rows * columns:
-            raise ValueError(f"A needs at least one row and one column, but has shape {self.A.shape}")
-        H = sparse.block_array([[None, sparse.csr_array(self.A)], [sparse.csr_array(self.A.T), None]])
+            raise ValueError(
+                f"A needs at least one row and one column, but has shape {self.A.shape}"
+            )
+        H = sparse.block_array(
+            [[None, sparse.csr_array(self.A)], [sparse.csr_array(self.A.T), None]]
+        )
         if isinstance(self.A, np.ndarray) and (rows + columns) ** 2 <= 40 * rows * columns:
             H = H.toarray()
         super().__init__(

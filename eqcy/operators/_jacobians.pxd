@@ -7,6 +7,6 @@ cdef class Jacobian(Kernel):
     cdef readonly Matrix matrix
     cdef readonly bint constant
 
-    # Make `matrix` the Jacobian at x, where F is `values`. Differences take steps in proportion
+    # Make `matrix` the Jacobian at x, where the value is F. Differences take steps in proportion
     # to `lengths`, and stay within the bounds. Returns whether every entry is finite.
-    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil
+    cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil

@@ -22,10 +22,12 @@ cdef class Jacobian(Kernel):
         """The matrix at x, where F is `values`."""
         cdef Kernel arrays = Kernel()
         lengths = np.maximum(np.abs(x), np.clip(np.abs(x).max(), 1e-2, 1))
-        self.update(arrays.hold(x, self.n), arrays.hold(values, self.n), arrays.hold(lengths, self.n))
+        self.update(
+            arrays.hold(x, self.n), arrays.hold(values, self.n), arrays.hold(lengths, self.n)
+        )
         return self.matrix.source
 
-    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+    cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         return True
 
 
@@ -50,7 +52,7 @@ cdef class PythonJacobian(Jacobian):
             largest(self.n * self.n if starts == NULL else starts[self.n], self.matrix.entries)
         )
 
-    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+    cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         return self.call(x)
 
 
@@ -60,7 +62,7 @@ cdef class CompiledJacobian(Jacobian):
     def __init__(self, Map function not None):
         self.n, self.function, self.matrix = function.n, function, blank(function.n)
 
-    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+    cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         zero(self.n * self.n, self.matrix.entries)
         self.function.apply(x, self.matrix.entries)
         return isfinite(self.matrix.entries[0])
@@ -93,7 +95,7 @@ cdef class Differences(Jacobian):
         self.probe[j] = middle
         return moved - middle if isfinite(out[0]) else 0
 
-    cdef int update(self, const double* x, const double* values, const double* lengths) except -1 nogil:
+    cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         cdef Py_ssize_t i, j, n = self.n
         cdef double share = self.field.precision ** (1 / 3.0 if self.accurate else 0.5)
         cdef double width, near, far, slope
@@ -107,8 +109,8 @@ cdef class Differences(Jacobian):
             elif self.accurate:
                 far = self.shift(j, 0.5 * near, self.far)
             for i in range(n):
-                slope = (self.near[i] - values[i]) / near if near != 0 else 0
+                slope = (self.near[i] - F[i]) / near if near != 0 else 0
                 if far != 0 and far != near:
-                    slope += ((self.far[i] - values[i]) / far - slope) * near / (near - far)
+                    slope += ((self.far[i] - F[i]) / far - slope) * near / (near - far)
                 self.matrix.entries[i * n + j] = slope
         return isfinite(largest(n * n, self.matrix.entries))

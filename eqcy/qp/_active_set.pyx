@@ -5,7 +5,7 @@ repaired by a bounded number of Goldfarb-Idnani steps; if they fail, the QP engi
 Constraint ids below n are bounds, and id n + j is row j.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
 from eqcy.linalg._kernel cimport Kernel, to_array
 from eqcy.linalg._matrices cimport add_transposed, matvec

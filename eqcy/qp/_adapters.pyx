@@ -39,7 +39,8 @@ cdef class Diagonalized(Region):
         if basis is not None:
             self.basis = self.hold(basis, n * n)
         self.base = self.hold(inner.space.weight_array.copy(), n)
-        self.curvature, self.lb, self.ub = self.hold(curvature, n), self.hold(lb, n), self.hold(ub, n)
+        self.curvature = self.hold(curvature, n)
+        self.lb, self.ub = self.hold(lb, n), self.hold(ub, n)
         self.target, self.point, self.work = self.vector(n), self.vector(n), self.vector(n)
 
     cdef void weigh(self, void* objective, double weight) noexcept nogil:

@@ -143,7 +143,7 @@ cdef class Wedge(RowRegion):
         cdef double price = (dot(self.n, held, y) - self.rows.hi[1]) / square, overlap = 0, part
         add(self.n, -price, self.first, y)
         copy(self.n, other, self.across)
-        for j in range(2):  # twice, for nearly parallel rows
+        for _ in range(2):  # twice, for nearly parallel rows
             part = dot(self.n, self.across, self.first) / square
             add(self.n, -part, held, self.across)
             overlap += part

@@ -95,7 +95,9 @@ class Ellipsoid(_Centered):
             self._basis = np.ascontiguousarray(vectors.T)
         super().__init__(center, as_number(radius, "radius", above=0), axes.size)
         if axes.min() < -1e-12 * np.abs(axes).max():
-            raise ValueError(f"A must be positive semidefinite, but has the eigenvalue {axes.min():g}")
+            raise ValueError(
+                f"A must be positive semidefinite, but has the eigenvalue {axes.min():g}"
+            )
         self._axes = np.maximum(axes, 0) / self.radius**2
 
     def _constraints(self) -> list[Convex]:

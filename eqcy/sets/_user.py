@@ -54,7 +54,9 @@ class LevelSet(ConvexSet):
         if isinstance(subgradient, Sequence):
             self._subgradients = list(subgradient)
         else:
-            self._subgradients = [subgradient] * (len(self._functions) if subgradient is None else 1)
+            self._subgradients = [subgradient] * (
+                len(self._functions) if subgradient is None else 1
+            )
         if not 0 < len(self._functions) == len(self._subgradients):
             raise ValueError("g needs at least one function, and subgradient one entry for each")
         for function, derivative in zip(self._functions, self._subgradients, strict=True):

@@ -57,11 +57,13 @@ class Assembly:
     def projection(self, cuts: Rows | None = None, C: ConvexSet | None = None) -> Region:
         return self.counted((C or self.C)._region(self.geometry, cuts))
 
-    def prox(self, part: Bifunction, cuts: Rows | None = None, C: ConvexSet | None = None) -> Region:
+    def prox(
+        self, part: Bifunction, cuts: Rows | None = None, C: ConvexSet | None = None
+    ) -> Region:
         return self.counted(part._region(C or self.C, self.space, self.geometry, cuts))
 
     def mapping(self, quasi_nonexpansive: bool = False) -> Map:
-        """The average S of the mappings; on request κI + (1 − κ)S, which has the same fixed points."""
+        """The mappings' average S; on request κI + (1 − κ)S, with the same fixed points."""
         if not self.problem.fixed_points:
             return Identity(self.n)
         geometry = self.geometry

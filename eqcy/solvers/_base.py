@@ -59,7 +59,9 @@ class Solver(abc.ABC):
         """
         settings = parse_options(options)
         problem, start = require_problem(problem)._posed(x0)
-        return problem._solved_by(lambda posed, x: self._run(posed, x, settings), start, settings.tol)
+        return problem._solved_by(
+            lambda posed, x: self._run(posed, x, settings), start, settings.tol
+        )
 
     @property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """The loop that runs every method."""
 
-from libc.math cimport INFINITY, NAN, fmax, isfinite
+from libc.math cimport NAN, fmax, isfinite
 
 from eqcy._residual._judge cimport NEARLY, PASSES
 from eqcy.linalg._kernel cimport to_array

@@ -188,7 +188,9 @@ cdef class Mixer(Kernel):
         self.n, self.space, self.mapping = space.n, space, mapping
         self.image = self.vector(self.n)
 
-    cdef int mix(self, double weight, const double* x, const double* y, double* out) except -1 nogil:
+    cdef int mix(
+        self, double weight, const double* x, const double* y, double* out
+    ) except -1 nogil:
         self.mapping.apply(y, self.image)
         self.space.mix(weight, x, self.image, out)
         return 0

@@ -19,7 +19,9 @@ class Observer:
 
             self.bar = tqdm(total=options.limit, desc=name)
         if self.verbose:
-            print(f"{name}\n{'iter':>8} {'residual':>10} {'step':>10} {'step size':>10} {'time':>9}")
+            print(
+                f"{name}\n{'iter':>8} {'residual':>10} {'step':>10} {'step size':>10} {'time':>9}"
+            )
 
     def __call__(self, x: Array, nit: int, *figures: float) -> bool:
         """Returns whether to stop."""

@@ -44,7 +44,8 @@ def message_for(status: Status, reason: str, advice: str, problem: Problem) -> s
 
 def history_of(driver: Driver) -> History:
     table = driver.table()
-    return History(*table[:, :4].T.copy(), x=table[:, 4:].copy() if table.shape[1] > 4 else None)
+    iterates = [table[:, 4:].copy()] if table.shape[1] > 4 else []
+    return History(*table[:, :4].T.copy(), *iterates)
 
 
 def split_multipliers(linear: Linear, rows: Array, lower: Array, upper: Array) -> Multipliers:

@@ -66,7 +66,11 @@ def as_first_step(value: Any) -> float | None:
 
 
 def sequence(
-    schedule: Schedule, name: str, allowed: Range, limit: float | None = None, positive: bool = False
+    schedule: Schedule,
+    name: str,
+    allowed: Range,
+    limit: float | None = None,
+    positive: bool = False,
 ) -> Sequence:
     """The kernel of a schedule that should stay in `allowed`, and tend to `limit` if given."""
     if isinstance(schedule, Harmonic) or not callable(schedule):

@@ -121,7 +121,10 @@ class Moves:
             self._regions[key] = kit.prox(part or Variational(None), rows, C), rows
         region, rows = self._regions[key]
         if rows is not None:
-            normals, levels = np.zeros((max(count, rows.count), kit.n)), np.zeros(max(count, rows.count))
+            normals, levels = (
+                np.zeros((max(count, rows.count), kit.n)),
+                np.zeros(max(count, rows.count)),
+            )
             for j, (normal, level) in enumerate(cuts):
                 normals[j], levels[j] = self._vector(normal), level
             rows.load(normals, np.full(levels.size, -np.inf), levels)
@@ -142,7 +145,9 @@ class _Steps(InterpretedMethod):
     def advance(self, k: int) -> Status | None:
         x = self.point.copy()
         try:
-            value = self.solver.start(x, self.moves) if k < 0 else self.solver.update(x, k, self.moves)
+            value = (
+                self.solver.start(x, self.moves) if k < 0 else self.solver.update(x, k, self.moves)
+            )
         except _NoPoint:
             self.why = "its cuts leave no point"
             return Status.STALLED

@@ -10,8 +10,8 @@ from eqcy.problem import Problem
 from eqcy.qp.polyhedral import is_large_and_sparse
 from eqcy.result import Result, Status
 from eqcy.sensitivity import Origin
-from eqcy.solvers._options import Options
 from eqcy.solvers import AdaptiveExtragradient, InteriorPoint, SemismoothNewton, Solver
+from eqcy.solvers._options import Options
 from eqcy.solving.campaign import Campaign
 from eqcy.solving.restatements import as_equation, with_multipliers
 
@@ -87,7 +87,9 @@ class _Attempt:
         problem = self.problem
         if problem._equivalent_operator() is not None and not problem.feasible_set._polyhedral:
             helper = with_multipliers(problem)
-            if self.through(helper, [LOCAL_NEWTON, _INTERIOR], np.pad(self.x0, (0, helper.n - problem.n))):
+            if self.through(
+                helper, [LOCAL_NEWTON, _INTERIOR], np.pad(self.x0, (0, helper.n - problem.n))
+            ):
                 return True
         return self.through(as_equation(problem, self.best.x), [LOCAL_NEWTON], self.best.x)
 

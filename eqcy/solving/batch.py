@@ -95,7 +95,10 @@ def solve_many(
     if executor is not None and workers is not None:
         raise ValueError("give workers or executor, not both: an executor has its own workers")
     parse_options(options)
-    arguments = options | {"method": as_solver(method) or "auto", "nearest": as_flag(nearest, "nearest")}
+    arguments = options | {
+        "method": as_solver(method) or "auto",
+        "nearest": as_flag(nearest, "nearest"),
+    }
     count = _cores() if workers is None else as_count(workers, "workers", 1)
     problems, progress = list(problems), as_flag(progress, "progress")
     with _threads(count) if executor is None else contextlib.nullcontext(executor) as pool:

@@ -108,5 +108,5 @@ class Campaign:
             first, *rest = (getattr(history, name) for history in histories)
             return np.concatenate([first, *(column[1:] for column in rest)])
 
-        columns = [joined(name) for name in ("residual", "step", "step_size", "time")]
-        return History(*columns, x=joined("x") if self.options.history == "iterates" else None)
+        names = ["residual", "step", "step_size", "time"]
+        return History(*map(joined, [*names, "x"] if self.options.history == "iterates" else names))

@@ -66,7 +66,12 @@ class Workspace(Engine):
         if not all(np.array_equal(*pair) for pair in zip(now[1:], then[1:], strict=True)):
             C = polyhedron_of(_copied(now))
         return Problem(
-            C, bifunction=f, operator=F, fixed_points=given.fixed_points, space=given.space, x0=given.x0
+            C,
+            bifunction=f,
+            operator=F,
+            fixed_points=given.fixed_points,
+            space=given.space,
+            x0=given.x0,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -131,7 +136,9 @@ class Workspace(Engine):
         stored = self._store(None, b_ub, b_eq, lb, ub, None)
         try:
             if not (stored and self._finishes_warm()):
-                new = _copied(now)._replace(lb=now.lb if lb is None else lb, ub=now.ub if ub is None else ub)
+                new = _copied(now)._replace(
+                    lb=now.lb if lb is None else lb, ub=now.ub if ub is None else ub
+                )
                 new.hi[self._unequal] = old[0] if b_ub is None else b_ub
                 polyhedron_of(new)._require_linear_part_nonempty()
         except BaseException:

@@ -77,7 +77,9 @@ class SolutionSet:
         self.M, self.force = scaled(self.units, M, self.units), self.units * operator(solution.x)
         self.length = float(np.abs(solution.x / self.units).max()) or 1.0
         normals, slack, prices, equal = self._constraints(solution)
-        self.noise = 10 * _NEGLIGIBLE * (np.abs(self.force).max() + self.length * np.abs(self.M).max())
+        self.noise = (
+            10 * _NEGLIGIBLE * (np.abs(self.force).max() + self.length * np.abs(self.M).max())
+        )
         active = equal | (slack <= 10 * _NEGLIGIBLE * self.length)
         held = equal | (active & (prices > self.noise))
         cone = np.concatenate([normals[equal], normals[active & ~equal]])
@@ -91,7 +93,7 @@ class SolutionSet:
             self._cut(-np.linalg.pinv(cone.T)[equal.sum() :])
 
     def _constraints(self, solution: Result) -> tuple[Array, Array, Array, Any]:
-        """The unit normals of all rows and bounds, their slacks, prices, and which are equalities."""
+        """The unit normals of the rows and bounds, their slacks, prices, and which are equal."""
         linear, x, given = self.problem.feasible_set._linear, solution.x, solution.multipliers
         assert given is not None
         equal, identity = linear.lo == linear.hi, np.eye(x.size)
@@ -103,7 +105,12 @@ class SolutionSet:
         kept = np.isfinite(slack) & (lengths > 0)
         prices = np.concatenate([prices, given.lower, given.upper]) * lengths
         equal = np.pad(equal, (0, 2 * x.size))
-        return normals[kept] / lengths[kept, None], slack[kept] / lengths[kept], prices[kept], equal[kept]
+        return (
+            normals[kept] / lengths[kept, None],
+            slack[kept] / lengths[kept],
+            prices[kept],
+            equal[kept],
+        )
 
     def _cut(self, tangents: Array) -> None:
         """F(x) must not point against these directions of C."""

@@ -30,7 +30,9 @@ _POLISH = 1e-6
 def _plus_identity(matrix: AnyMatrix, shift: float) -> AnyMatrix:
     if isinstance(matrix, RankOneUpdate):
         return RankOneUpdate(_plus_identity(matrix.base, shift), matrix.left, matrix.right)
-    return matrix + shift * (sparse.eye_array if sparse.issparse(matrix) else np.eye)(matrix.shape[0])
+    return matrix + shift * (sparse.eye_array if sparse.issparse(matrix) else np.eye)(
+        matrix.shape[0]
+    )
 
 
 class _Regularizer:

@@ -2,7 +2,8 @@
 
 from libc.math cimport copysign, fabs, pow, sqrt
 
-from eqcy.linalg.vectors cimport combine, copy, distance, dot, largest, multiply, norm, subtract
+from eqcy.linalg cimport vectors
+from eqcy.linalg.vectors cimport combine, copy, dot, largest, multiply, subtract
 
 import numpy as np
 
@@ -50,7 +51,7 @@ cdef class Geometry(Kernel):
 
     cdef double norm(self, const double* x) noexcept nogil:
         if self.weights == NULL:
-            return norm(self.n, x)
+            return vectors.norm(self.n, x)
         self.to_dual(x, self.second)
         return sqrt(dot(self.n, x, self.second))
 
@@ -60,7 +61,7 @@ cdef class Geometry(Kernel):
 
     cdef double distance(self, const double* x, const double* y) noexcept nogil:
         if self.weights == NULL and self.p == 2 and self.n < 12:
-            return distance(self.n, x, y)
+            return vectors.distance(self.n, x, y)
         subtract(self.n, x, y, self.first)
         return self.norm(self.first)
 

@@ -75,7 +75,9 @@ class IshikawaSubgradientExtragradient(AnchoredSolver):
 
     def _method(self, kit: Assembly) -> Method:
         UNIT.check("delta", self.delta)
-        alpha, beta, gamma = (sequence(value, name, UNIT) for name, value in self._weights().items())
+        alpha, beta, gamma = (
+            sequence(value, name, UNIT) for name, value in self._weights().items()
+        )
         mu = sequence(Harmonic(1, -1, 2) if self.mu is None else self.mu, "mu", CLOSED_UNIT, 1.0)
         first = self.step or self.delta * kit.guess(kit.part)
         rule = StepRule(size=first, share=self.delta, retries=False)

@@ -47,7 +47,9 @@ def _cocoercivity(kit: Assembly) -> float | None:
     if not isinstance(operator, Affine) or not is_dense_enough(operator.M):
         return None
     try:
-        inverse = np.linalg.inv(dense_form(in_orthonormal_basis(scaled(weights, operator.M), weights)))
+        inverse = np.linalg.inv(
+            dense_form(in_orthonormal_basis(scaled(weights, operator.M), weights))
+        )
         spectrum = np.linalg.eigvalsh(inverse + inverse.T) / 2
     except np.linalg.LinAlgError:
         return None

@@ -31,5 +31,8 @@ class Ishikawa(FixedPointSolver):
         self.alpha, self.beta = as_schedule(alpha, "alpha"), as_schedule(beta, "beta")
 
     def _method(self, kit: Assembly) -> Method:
-        alpha, beta = kit.averaging(self.alpha, "alpha", "[]"), kit.averaging(self.beta, "beta", "[)")
+        alpha, beta = (
+            kit.averaging(self.alpha, "alpha", "[]"),
+            kit.averaging(self.beta, "beta", "[)"),
+        )
         return self._steps(IshikawaSteps, kit, alpha, beta)

@@ -94,7 +94,8 @@ cdef class ForwardMove(Move):
         self.step = self.rule.begin(k)
         self.at_x.fix(x)
         self.space.to_dual(x, self.dual)
-        self.slack = 4 / (self.space.p - 1) * (self.step * self.space.dual_norm(self.at_x.linear)) ** 2
+        self.slack = (2 * self.step * self.space.dual_norm(self.at_x.linear)) ** 2
+        self.slack /= self.space.p - 1
         return STALLED if self.at_x.prox(self.first, self.step, self.dual, z) == EMPTY else CONTINUE
 
 

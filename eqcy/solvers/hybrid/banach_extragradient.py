@@ -49,4 +49,5 @@ class BanachExtragradient(BanachHybrid):
 
     def _method(self, kit: Assembly) -> Method:
         f = kit.problem.bifunction
-        return self._around(kit, f and kit.extragradient(f, kit.bounded_step(f, self.step)))
+        move = None if f is None else kit.extragradient(f, kit.bounded_step(f, self.step))
+        return self._around(kit, move)

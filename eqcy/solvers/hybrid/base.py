@@ -30,7 +30,9 @@ class HybridSolver(Solver):
     )
 
     @staticmethod
-    def _outer(kit: Assembly, cuts: int = 2, shrinking: bool = False, C: ConvexSet | None = None) -> Outer:
+    def _outer(
+        kit: Assembly, cuts: int = 2, shrinking: bool = False, C: ConvexSet | None = None
+    ) -> Outer:
         rows = Rows(kit.n, 1 if shrinking else cuts, shrinking)
         return Outer(kit.projection(rows, C), rows, kit.x0)
 

@@ -37,7 +37,7 @@ cdef class Finish(Kernel):
     cdef int settle(self, const double* z, const double* G) except -1 nogil:
         # Solve on the guess, starting from z: where that is singular, the answer stays near z.
         cdef Py_ssize_t i, n = self.n
-        cdef double rest = 0, before = INFINITY, bound
+        cdef double rest = 0, before = INFINITY, bound, noise
         for i in range(n):
             if self.system.lower[i] == self.system.upper[i]:
                 self.sides[i] = AT_LOWER
@@ -56,7 +56,8 @@ cdef class Finish(Kernel):
             for i in range(n):
                 self.work[i] = -self.G[i] if self.sides[i] == FREE else 0
             rest = largest(n, self.work)
-            if k == REFINEMENTS or not ROUNDING * largest(n, self.z) * (k > 0) < rest < 0.2 * before:
+            noise = ROUNDING * largest(n, self.z) if k else 0
+            if k == REFINEMENTS or not noise < rest < 0.2 * before:
                 break
             before = rest
             self.system.K.solve(self.work)

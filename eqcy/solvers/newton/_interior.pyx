@@ -229,12 +229,12 @@ cdef class InteriorSteps(NewtonMethod):
         # A start too close to the bounds is the usual cause of short steps.
         self.restarts += 1
         if self.system.affine or self.restarts > 1:
-            self.spread = fmax(1e3 * self.spread, fmin(10 * largest(self.size, self.z), 1e8 * self.spread))
+            self.spread *= clip(10 * largest(self.size, self.z) / self.spread, 1e3, 1e8)
         else:
             self.spread *= 1e-2
         if self.restarts <= RESTARTS and self.center():
             return CONTINUE
-        self.reason = "its steps became too short; the problem may not be monotone or have no solution"
+        self.reason = "its steps became too short; the problem may be unsolvable or not monotone"
         return STALLED
 
     cdef int finish_from_start(self) except -1 nogil:

@@ -152,7 +152,8 @@ cdef class SemismoothSteps(NewtonMethod):
             size = fmax(1e6 * self.system.floor, 1e-100) * pow(10, (self.restarts + 1) % 4 - 1)
             for i in range(self.n):
                 jitter = scatter(self.restarts * self.n + i)
-                jitter = (jitter - 0.5 if jitter > 0 else jitter + 0.5) * size * self.system.scales[i]
+                jitter += -0.5 if jitter > 0 else 0.5
+                jitter *= size * self.system.scales[i]
                 self.x[i] = self.origin[i] + jitter
                 if not self.system.lb[i] <= self.x[i] <= self.system.ub[i] and self.restarts % 2:
                     self.x[i] -= 2 * jitter

@@ -85,7 +85,7 @@ class SparseKKT:
 
     def factor(self, D: Array) -> bool:
         D = np.pad(D, (0, self.border))[self.order]
-        moving = np.flatnonzero(D < np.inf)
+        moving = np.flatnonzero(np.inf > D)
         self.unknowns = self.order[moving]
         block = self.ordered if moving.size == D.size else self.ordered[:, moving][moving]
         # Scaling a huge D away keeps the residuals of all rows comparable.

@@ -21,7 +21,8 @@ cdef inline double power_of_two(double value) noexcept nogil:
 cdef class System(Kernel):
     def __init__(self, Map field not None, Jacobian jacobian not None, linear):
         A, lo, hi, lb, ub = linear
-        self.A, self.field, self.jacobian, self.affine = Matrix(A), field, jacobian, jacobian.constant
+        self.A, self.field, self.jacobian = Matrix(A), field, jacobian
+        self.affine = jacobian.constant
         cdef Py_ssize_t n = field.n, m = self.A.m, size = n + m
         self.n, self.m, self.size = n, m, size
         self.lo, self.hi = self.hold(lo, m), self.hold(hi, m)
@@ -111,7 +112,9 @@ cdef class System(Kernel):
                 break
         for i in range(n):
             self.scales[i] = power_of_two(sqrt(self.scales[i]))
-            self.weights[i] = strength * self.scales[i] if m else power_of_two(sqrt(self.weights[i]))
+            self.weights[i] = power_of_two(sqrt(self.weights[i]))
+            if m:
+                self.weights[i] = strength * self.scales[i]
         for i in range(n, self.size):
             self.weights[i] = power_of_two(sqrt(self.weights[i]))
             self.scales[i] = self.weights[i] / strength

@@ -69,5 +69,7 @@ class NewtonSolver(Solver):
         failed = result.status in (Status.STALLED, Status.DIVERGED)
         if failed and is_unsolvable(operator, kit.C._linear, *method.system.scaling()):
             result.status = Status.NO_SOLUTION
-            reason = "F pushes every point of the feasible set outwards along an unbounded direction"
+            reason = (
+                "F pushes every point of the feasible set outwards along an unbounded direction"
+            )
             result.message = message_for(result.status, reason, "", problem)

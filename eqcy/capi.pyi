@@ -1,0 +1,1 @@
+# The functions of this module are for Cython alone: see capi.pxd.

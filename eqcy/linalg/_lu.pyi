@@ -1,0 +1,3 @@
+from eqcy.linalg._kernel import Kernel
+
+class DenseLU(Kernel): ...

@@ -1,0 +1,30 @@
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from eqcy.linalg._kernel import Kernel
+from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.qp.linear import Linear
+from eqcy.result import Result
+from eqcy.sensitivity import Origin
+from eqcy.solvers._options import Options
+
+class Engine(Kernel):
+    def _bind(self, q: Array, M: Array | None, linear: Linear) -> None: ...
+    def _connect(self, M: AnyMatrix, q: Array, linear: Linear, options: Options) -> None: ...
+    def _store(self, *data: Array | None) -> bool: ...
+    def _finishes_warm(self) -> bool: ...
+    def _last_point(self) -> Array | None: ...
+    def update(
+        self,
+        *,
+        q: ArrayLike | None = ...,
+        b_ub: ArrayLike | None = ...,
+        b_eq: ArrayLike | None = ...,
+        lb: Any = ...,
+        ub: Any = ...,
+        M: Any = ...,
+    ) -> Self: ...
+    def solve(self, x0: ArrayLike | None = ...) -> Result: ...
+
+def solve_once(origin: Origin, x0: Array, options: Options) -> Result | None: ...
