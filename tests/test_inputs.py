@@ -107,5 +107,5 @@ def test_bad_input_is_named(call, message):
 
 
 def test_a_step_outside_the_theorem_warns_with_the_condition():
-    with pytest.warns(eqcy.ParameterWarning, match=r"0 <= step < 0\.3"):
+    with pytest.warns(eqcy.ParameterWarning, match=r"0 <= step < 0\.2965"):
         solvers.Extragradient(1.0).solve(small(), max_iter=5)

@@ -114,10 +114,14 @@ def test_badly_scaled_complementarity_problems(seed):
     np.testing.assert_allclose(result.x * units, x, atol=1e-7)
 
 
+def indefinite(seed):
+    random = np.random.default_rng(seed)
+    return operators.Affine(random.normal(size=(12, 12)), random.normal(size=12))
+
+
 @given(seeds)
 def test_indefinite_problems_on_a_box(seed):
-    random = np.random.default_rng(seed)
-    F, C = operators.Affine(random.normal(size=(8, 8)), random.normal(size=8)), sets.Box(0, 2, 8)
+    F, C = indefinite(seed), sets.Box(0, 2, 12)
     result = eqcy.solve(Problem(C, operator=F))
     assert_kkt(result, F(result.x), C)
 
@@ -139,9 +143,17 @@ def test_an_operator_that_is_infinite_on_the_bounds(method):
     np.testing.assert_allclose(result.x, np.exp(-costs) / np.exp(-costs).sum(), atol=1e-9)
 
 
-def test_a_wrong_jacobian_makes_it_fall_back():
+def test_a_wrong_jacobian_does_not_give_a_wrong_answer():
     result = eqcy.solve(small(operator=operators.Function(lambda x: M @ x + Q - [0, 9, 5], lambda x: -M.T)))
-    assert result.success and "+" in result.method
+    assert result.success
+    np.testing.assert_allclose(result.x, [0.85, 0.4, 0.75], atol=1e-6)
+
+
+def test_it_falls_back_when_a_method_stalls():
+    problems = [Problem(sets.Box(0, 2, 12), operator=indefinite(seed)) for seed in range(30)]
+    results = [eqcy.solve(problem) for problem in problems]
+    assert all(result.success for result in results)
+    assert "InteriorPoint + SemismoothNewton" in {result.method for result in results}
 
 
 @pytest.mark.parametrize("name", QUICK)

@@ -34,33 +34,31 @@ def test_iterates_match_the_numpy_loop(name, changes, radius):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
 
 
-def adaptive_loop(name, x, step, count):
-    rows = rows_of(small().feasible_set)
-    past = x = projection(x, *rows)
-    for _ in range(count):
+def adaptive_loop(name, x, steps):
+    rows, past, before = rows_of(small().feasible_set), x, 0
+    for step in steps:
         if name == "AdaptiveExtragradient":
             x = projection(x - step * (M @ projection(x - step * (M @ x + Q), *rows) + Q), *rows)
         elif name == "ForwardBackwardForward":
             y = projection(x - step * (M @ x + Q), *rows)
             x = projection(y - step * M @ (y - x), *rows)
         elif name == "ForwardReflectedBackward":
-            past, x = x, projection(x - step * (M @ (2 * x - past) + Q), *rows)
+            past, x = x, projection(x - step * (M @ x + Q) - before * M @ (x - past), *rows)
         else:
             past = projection(x - step * (M @ past + Q), *rows)
             x = projection(x - step * (M @ past + Q), *rows)
+        before = step
         yield x
 
 
 @pytest.mark.parametrize(
-    ("name", "step"),
-    [("AdaptiveExtragradient", 0.23), ("ForwardBackwardForward", 0.23), ("ForwardReflectedBackward", 0.13), ("Popov", 0.095)],
+    "name", ["AdaptiveExtragradient", "ForwardBackwardForward", "ForwardReflectedBackward", "Popov"]
 )
-def test_unaccelerated_adaptive_methods_follow_their_formulas(name, step):
-    history = getattr(solvers, name)(step, memory=0).solve(small(), [0, 1, 1], tol=0, max_iter=3, history="iterates").history
-    steady = 1 + np.argmin(np.append(history.step_size[1:] == step, False))
-    assert steady > 2
-    expected = list(adaptive_loop(name, [0, 1, 1], step, steady - 1))
-    np.testing.assert_allclose(history.x[1:steady], expected, atol=1e-12)
+def test_unaccelerated_adaptive_methods_follow_their_formulas(name):
+    solver = getattr(solvers, name)(0.01, memory=0)
+    history = solver.solve(small(), [0, 1, 1], tol=0, max_iter=12, history="iterates").history
+    expected = list(adaptive_loop(name, history.x[0], history.step_size[1:]))
+    np.testing.assert_allclose(history.x[1:], expected, atol=1e-12)
 
 
 def test_golden_ratio_follows_its_formulas():

@@ -56,16 +56,17 @@ def measure(
     objection = None if solver is None else solver._objection(problem)
     if objection is not None:
         return Run(*names, "NOT_APPLICABLE", f"It does not apply: {objection}.")
-    arguments: dict[str, Any] = options | {"x0": x0, "method": solver or "auto"}
     wanted = options.get("history", True)
+
+    def attempt(history: bool | str) -> Result:
+        changed: dict[str, Any] = options | {"history": history}
+        return solve(problem, x0, method=solver or "auto", **changed)
+
     try:
-        results = [solve(problem, **arguments | {"history": False}) for _ in range(repeats)]
-        result, history = results[0], None
-        if wanted:
-            keep = wanted == "iterates" or (result.nit + 1) * problem.n <= _MOST_KEPT
-            history = solve(
-                problem, **arguments | {"history": "iterates" if keep else True}
-            ).history
+        results = [attempt(False) for _ in range(repeats)]
+        result = results[0]
+        keep = wanted == "iterates" or (result.nit + 1) * problem.n <= _MOST_KEPT
+        history = attempt("iterates" if keep else True).history if wanted else None
         run = Run(*names, result.status.name, result.message, result=result, history=history)
         run.times = [timed.time for timed in results]
         if np.isfinite(result.x).all():

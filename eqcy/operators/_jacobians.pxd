@@ -6,6 +6,7 @@ from eqcy.linalg._matrices cimport Matrix
 cdef class Jacobian(Kernel):
     cdef readonly Matrix matrix
     cdef readonly bint constant
+    cdef bint accurate  # differences take three points, not two
 
     # Make `matrix` the Jacobian at x, where the value is F. Differences take steps in proportion
     # to `lengths`, and stay within the bounds. Returns whether every entry is finite.

@@ -72,7 +72,6 @@ cdef class Differences(Jacobian):
     """Forward differences or, if `accurate`, a three-point formula."""
 
     cdef Map field
-    cdef bint accurate
     cdef double* lb
     cdef double* ub
     cdef double* probe

@@ -26,7 +26,7 @@ _MESSAGES = {
     Status.NO_SOLUTION: "The problem has no solution: {reason}",
     Status.STOPPED: "The callback stopped the run before the residual test passed",
 }
-_STILL = "tol may be below what rounding allows, or the method's assumptions may not hold"
+_STILL = "there may be no solution, or tol is below rounding, or the method's assumptions fail"
 SOLVED_MESSAGE = "The point passed the residual test."
 
 
@@ -34,7 +34,7 @@ def message_for(status: Status, reason: str, advice: str, problem: Problem) -> s
     if status is Status.SOLVED:
         return SOLVED_MESSAGE
     message = _MESSAGES[status].format(advice=advice, reason=reason or _STILL) + "."
-    if status in (Status.MAX_ITER, Status.STALLED):
+    if status in (Status.MAX_ITER, Status.STALLED, Status.DIVERGED):
         if len(problem._parts()) + len(problem.fixed_points) > 1:
             message += " The parts of the problem may have no common solution."
         elif status is Status.MAX_ITER:

@@ -23,6 +23,7 @@ LOCAL_NEWTON, _GLOBAL = SemismoothNewton(restarts=0), SemismoothNewton()
 _CHEAP_DIFFERENCES = 400
 _BEARABLE_DIFFERENCES = 2000
 _FIRST_ORDER_TRIAL = 2000  # iterations, before a Newton method gets its turn
+_SECOND_OPINION = 100  # iterations for a second Newton method on a large problem
 _SMALL = 300  # restarts are affordable
 _CONCLUSIVE = (Status.SOLVED, Status.NO_SOLUTION)
 
@@ -77,7 +78,9 @@ class _Attempt:
     def newton(self, operator: Operator) -> bool:
         solvers = _newton_order(self.problem, operator)
         if not self.problem.fixed_points:
-            return any(self.run(solver, self.x0) for solver in solvers)
+            first, *others = solvers
+            limit = {} if self.problem.n <= _SMALL else {"max_iter": _SECOND_OPINION}
+            return self.run(first, self.x0) or any(self.run(s, self.x0, **limit) for s in others)
         # A solution of the operator alone is the answer if it is the only one.
         alone = Problem(self.problem.feasible_set, operator=operator, space=self.problem.space)
         return self.through(alone, solvers, self.x0)
@@ -127,9 +130,8 @@ class _Attempt:
 
     def last_resort(self) -> bool:
         """After the Newton methods. It gets past kinks and wrong Jacobians, from the start."""
-        if is_large_and_sparse(self.problem.feasible_set._linear):
-            return self.run(FIRST_ORDER, self.best.x, max_iter=20)
-        return self.run(FIRST_ORDER, self.x0)
+        hopeless = is_large_and_sparse(self.problem.feasible_set._linear)  # each step is a QP
+        return not hopeless and self.run(FIRST_ORDER, self.x0)
 
 
 def solve_automatically(campaign: Campaign, problem: Problem, x0: Array, **changes: Any) -> Result:

@@ -23,7 +23,7 @@ _RATIO = 0.2
 _FIRST, _STEPS = 0.1, 15  # ε falls from 0.1 to 2e-11 of the slope of F
 _ORDER = 4
 _INNER = {"tol": 1e-12, "stop": "residual"}
-_SETTLED = 1e-9
+_SETTLED = 1e-8
 _POLISH = 1e-6
 
 

@@ -45,6 +45,8 @@ cdef class NewtonMethod(Method):
         # Steps gain many digits near the end, so take one more unless tol is beaten by far.
         cdef double margin = 1 if self.offered <= self.tol else 1e-3 if self.system.affine else 1e-6
         self.provisional = error > margin * self.tol
+        if 0.1 * self.offered < error < 1e-6:  # this close, only a rough Jacobian is so slow
+            self.system.jacobian.accurate = True
         self.offered = error
 
     cdef int advance(self) except -1 nogil:
