@@ -32,7 +32,9 @@ def small(scale=1.0, **parts):
 
 
 def with_mapping():
-    return small(operator=operators.Affine(M, Q), fixed_points=mappings.Projection(sets.Ball([0, 0, 0], 3)))
+    return small(
+        operator=operators.Affine(M, Q), fixed_points=mappings.Projection(sets.Ball([0, 0, 0], 3))
+    )
 
 
 def projection(x, A, b, A_eq=None, b_eq=()):

@@ -23,7 +23,9 @@ def test_complementarity_collection(data_folder):
         assert result.success or row["monotone"] == "0", row
         if result.success:
             x = result.x
-            assert row["solvable"] == "1" and np.abs(x - np.clip(x - M @ x - q, lb, ub)).max() <= 1e-8, row
+            assert (
+                row["solvable"] == "1" and np.abs(x - np.clip(x - M @ x - q, lb, ub)).max() <= 1e-8
+            ), row
             solved.append(row["name"])
     print(f"lcp: {len(solved)} solved")
     assert len(solved) >= 34
@@ -38,7 +40,9 @@ def quadratic_program(path):
     equal = np.flatnonzero(low[:m] == high[:m])
     above, below = (np.setdiff1d(np.flatnonzero(np.isfinite(v[:m])), equal) for v in (high, low))
     limits = np.append(high[above], -low[below])
-    C = sets.Polyhedron(sparse.vstack([A[above], -A[below]]), limits, A[equal], high[equal], low[m:], high[m:])
+    C = sets.Polyhedron(
+        sparse.vstack([A[above], -A[below]]), limits, A[equal], high[equal], low[m:], high[m:]
+    )
     return Problem(C, operator=operators.Affine(P, q)), lambda x: x @ (P @ x) / 2 + q @ x + r[0]
 
 

@@ -20,18 +20,24 @@ METHODS = ["auto", "Extragradient", "SemismoothNewton"]
 def test_multipliers_are_in_the_users_rows_and_units(name):
     result = eqcy.solve(small(1000), method=name)
     given = result.multipliers
-    np.testing.assert_allclose([*given.ineq, *given.lower, *given.upper], [3000, 0, 4000, 2000, 0, 0, 0], atol=1e-3)
+    np.testing.assert_allclose(
+        [*given.ineq, *given.lower, *given.upper], [3000, 0, 4000, 2000, 0, 0, 0], atol=1e-3
+    )
     assert_kkt(result, 1000 * (M @ result.x + Q), small().feasible_set)
 
 
-@pytest.mark.parametrize("problem", [small(), with_mapping(), examples.load("billups"), examples.load("fukushima")])
+@pytest.mark.parametrize(
+    "problem", [small(), with_mapping(), examples.load("billups"), examples.load("fukushima")]
+)
 def test_history_and_callback_follow_the_run(problem):
     seen, x0 = [], problem.feasible_set.project(np.full(problem.n, 0.1))
     result = eqcy.solve(problem, x0, history="iterates", callback=seen.append)
     history = result.history
     assert result.success and history.x.shape == (result.nit + 1, problem.n)
     assert (history.x[0] == x0).all() and (history.x[-1] == result.x).all()
-    np.testing.assert_allclose(history.residual, [problem.residual(x) for x in history.x], atol=1e-12)
+    np.testing.assert_allclose(
+        history.residual, [problem.residual(x) for x in history.x], atol=1e-12
+    )
     np.testing.assert_allclose(history.step[1:], np.linalg.norm(np.diff(history.x, axis=0), axis=1))
     assert (np.diff(history.time) >= 0).all()
     assert [iterate.nit for iterate in seen] == list(range(1, result.nit + 1))
@@ -91,7 +97,13 @@ def test_the_users_exception_passes_through(where):
     elif where == "schedule":
         solver = solvers.Extragradient(lambda n: failing(0.01))
     else:
-        problem = small(**{where: (lambda x, y: failing(y[0] - x[0])) if where == "bifunction" else lambda x: failing(x / 2 + 0.1)})
+        problem = small(
+            **{
+                where: (lambda x, y: failing(y[0] - x[0]))
+                if where == "bifunction"
+                else lambda x: failing(x / 2 + 0.1)
+            }
+        )
     with pytest.raises(ZeroDivisionError) as caught:
         eqcy.solve(problem, method=solver)
     assert caught.value is error

@@ -36,15 +36,23 @@ FORMS = {
 def test_every_form_gives_the_clean_answer(form, kind, method):
     def run(shape):
         q = shape(np.array([-2.0, -1, -1]))
-        part = operators.Affine(shape(M), q) if kind == "operator" else bifunctions.Quadratic(shape(M), shape(np.eye(3)), q)
+        part = (
+            operators.Affine(shape(M), q)
+            if kind == "operator"
+            else bifunctions.Quadratic(shape(M), shape(np.eye(3)), q)
+        )
         C = sets.Polyhedron(shape(A), shape(B), lb=shape(np.zeros(3)), ub=np.inf)
-        return eqcy.solve(Problem(C, **{kind: part}), shape(np.array([9.0, -4, 2])), method=method, max_iter=10).x
+        return eqcy.solve(
+            Problem(C, **{kind: part}), shape(np.array([9.0, -4, 2])), method=method, max_iter=10
+        ).x
 
     np.testing.assert_allclose(run(FORMS[form]), run(np.array), atol=1e-9)
 
 
 def test_a_linear_operator_serves_as_a_matrix():
-    np.testing.assert_allclose(eqcy.solve(small(operator=operators.Affine(aslinearoperator(M), Q))).x, SOLUTION, atol=1e-9)
+    np.testing.assert_allclose(
+        eqcy.solve(small(operator=operators.Affine(aslinearoperator(M), Q))).x, SOLUTION, atol=1e-9
+    )
 
 
 def test_the_start_sizes_a_box_of_single_numbers():
@@ -93,8 +101,16 @@ REFUSED = [
     (lambda: eqcy.solve(small(), method="Popov", nearest=True), "does not aim at the nearest"),
     (lambda: eqcy.solve(small(operator=lambda x: x[:2])), r"returned shape \(2,\)"),
     (lambda: eqcy.solve(small(operator=lambda x: None)), "returned None"),
-    (lambda: eqcy.solve(small(operator=operators.Function(lambda x: x - 1, lambda x: x))), "jac returned shape"),
-    (lambda: eqcy.solve(Problem(sets.Intersection(sets.Ball([0], 1), sets.Ball([3], 1)), operator=np.sin)), "empty"),
+    (
+        lambda: eqcy.solve(small(operator=operators.Function(lambda x: x - 1, lambda x: x))),
+        "jac returned shape",
+    ),
+    (
+        lambda: eqcy.solve(
+            Problem(sets.Intersection(sets.Ball([0], 1), sets.Ball([3], 1)), operator=np.sin)
+        ),
+        "empty",
+    ),
     (lambda: solvers.Extragradient(0), "step"),
     (lambda: schedules.Harmonic(0, 1, 0), "c must be"),
 ]

@@ -24,7 +24,9 @@ def test_against_the_exact_projection(n, dimension, python, mapped):
         a, level = exact - inner, (exact - inner) @ (exact + inner) / 2
         S = mappings.Projection(sets.Halfspace(a, level))
         exact = projection(base.x0, np.vstack([A, a]), np.append(b, level), across, across @ inner)
-    problem = Problem(base.feasible_set, operator=(lambda x: F.M @ x + F.q) if python else F, fixed_points=S)
+    problem = Problem(
+        base.feasible_set, operator=(lambda x: F.M @ x + F.q) if python else F, fixed_points=S
+    )
     result = eqcy.solve(problem, base.x0, nearest=True)
     assert result.success and result.nearest
     assert np.linalg.norm(result.x - exact) <= (1e-6 if python else 1e-9)
@@ -33,11 +35,27 @@ def test_against_the_exact_projection(n, dimension, python, mapped):
 @given(st.integers(0, 2**32))
 def test_a_matrix_game_with_repeated_strategies(seed):
     random = np.random.default_rng(seed)
-    A = random.integers(-2, 3, (3, 4))[random.integers(3, size=6)][:, random.integers(4, size=5)].astype(float)
+    A = random.integers(-2, 3, (3, 4))[random.integers(3, size=6)][
+        :, random.integers(4, size=5)
+    ].astype(float)
     x0 = random.normal(size=11)
-    value = -linprog([0] * 6 + [-1], np.c_[-A.T, np.ones(5)], np.zeros(5), [[1] * 6 + [0]], [1], [(0, 1)] * 6 + [(None, None)]).fun
+    value = -linprog(
+        [0] * 6 + [-1],
+        np.c_[-A.T, np.ones(5)],
+        np.zeros(5),
+        [[1] * 6 + [0]],
+        [1],
+        [(0, 1)] * 6 + [(None, None)],
+    ).fun
     parts = [
-        projection(start, np.vstack([sign * B, -np.eye(size)]), np.r_[np.full(len(B), sign * value), np.zeros(size)] + 1e-10 * random.uniform(1, 2, len(B) + size), np.ones((1, size)), [1])
+        projection(
+            start,
+            np.vstack([sign * B, -np.eye(size)]),
+            np.r_[np.full(len(B), sign * value), np.zeros(size)]
+            + 1e-10 * random.uniform(1, 2, len(B) + size),
+            np.ones((1, size)),
+            [1],
+        )
         for start, B, sign, size in ((x0[:6], A.T, -1, 6), (x0[6:], A, 1, 5))
     ]
     result = eqcy.solve(models.MatrixGame(A), x0, nearest=True)
@@ -53,7 +71,11 @@ def valley(x):
 def test_the_space_decides_what_is_nearest(F):
     weights = np.array([1.0, 4])
     scaled = lambda x: F(x) / weights  # noqa: E731
-    result = eqcy.solve(Problem(sets.Whole(2), operator=scaled, space=spaces.Weighted(weights)), [3, 3], nearest=True)
+    result = eqcy.solve(
+        Problem(sets.Whole(2), operator=scaled, space=spaces.Weighted(weights)),
+        [3, 3],
+        nearest=True,
+    )
     assert result.nearest
     np.testing.assert_allclose(result.x, [-1, 2], atol=1e-6)
 
@@ -78,7 +100,11 @@ def test_a_unique_solution_is_the_nearest():
 
 
 @pytest.mark.parametrize(
-    "problem", [examples.load("kojima-shindo"), Problem(sets.Box(-1, 1), operator=operators.Affine(-np.eye(4)))]
+    "problem",
+    [
+        examples.load("kojima-shindo"),
+        Problem(sets.Box(-1, 1), operator=operators.Affine(-np.eye(4))),
+    ],
 )
 def test_it_says_when_it_cannot_be_sure(problem):
     result = eqcy.solve(problem, np.full(4, 0.3), nearest=True)
@@ -88,5 +114,7 @@ def test_it_says_when_it_cannot_be_sure(problem):
 
 def test_with_no_common_point_it_fails():
     apart = [mappings.Projection(sets.Ball([center, 0], 1)) for center in (-2, 2)]
-    result = eqcy.solve(Problem(sets.Whole(2), fixed_points=apart), [0, 1], nearest=True, max_iter=5000)
+    result = eqcy.solve(
+        Problem(sets.Whole(2), fixed_points=apart), [0, 1], nearest=True, max_iter=5000
+    )
     assert not result.success and not result.nearest

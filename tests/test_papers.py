@@ -23,7 +23,9 @@ def test_jouymandi_moradlou_tables_come_out_to_the_printed_digits():
 
 def test_duc_tables_agree_with_an_independent_implementation():
     first, *random, last = tables("duc")
-    assert [row.measured for row in first.rows + last.rows] == pytest.approx([1725, 2380, 186], rel=0.02)
+    assert [row.measured for row in first.rows + last.rows] == pytest.approx(
+        [1725, 2380, 186], rel=0.02
+    )
     assert first.rows[0].error == pytest.approx(1.7e-3, rel=0.05)
     assert all(row.finished and row.error < 0.02 for table in random for row in table.rows)
 
@@ -59,8 +61,17 @@ def nearest_by_slsqp(p):
 
 def many_solutions(p, kind):
     M = np.outer(ROW, ROW)
-    part = operators.Affine(M, -ROW) if kind == "operator" else bifunctions.Quadratic(0.75 * M, 0.25 * M, -ROW)
-    return Problem(sets.Box(-0.4, 2), fixed_points=mappings.Projection(LIMIT), space=spaces.Lp(4, p), **{kind: part})
+    part = (
+        operators.Affine(M, -ROW)
+        if kind == "operator"
+        else bifunctions.Quadratic(0.75 * M, 0.25 * M, -ROW)
+    )
+    return Problem(
+        sets.Box(-0.4, 2),
+        fixed_points=mappings.Projection(LIMIT),
+        space=spaces.Lp(4, p),
+        **{kind: part},
+    )
 
 
 @pytest.mark.parametrize("kind", ["operator", "bifunction"])
@@ -101,7 +112,9 @@ def test_the_operator_that_the_printed_banach_methods_ignore(kind):
     assert not printed.success and printed.x == pytest.approx(-1.5)
 
 
-@pytest.mark.parametrize("C", [sets.Ball([0, 0], 1), sets.LevelSet(lambda x: x @ x - 1, lambda x: 2 * x, 2)])
+@pytest.mark.parametrize(
+    "C", [sets.Ball([0, 0], 1), sets.LevelSet(lambda x: x @ x - 1, lambda x: 2 * x, 2)]
+)
 def test_the_curved_boundary_that_the_printed_relaxed_method_misses(C):
     problem = Problem(C, operator=operators.Affine(np.eye(2), [-100, 0]))
     result = solvers.RelaxedSubgradientExtragradient().solve(problem, [0.3, 0.5])
@@ -114,7 +127,10 @@ def test_the_curved_boundary_that_the_printed_relaxed_method_misses(C):
 def test_l2_examples_do_not_depend_on_the_grid():
     def courses(points):
         duc, khan = examples.load("duc-4", points=points), examples.load("khan-2", points=points)
-        runs = [(duc, duc_solvers(duc, 6.0)["3.1"]), (khan, solvers.RelaxedSubgradientExtragradient(0.7, 0.4))]
+        runs = [
+            (duc, duc_solvers(duc, 6.0)["3.1"]),
+            (khan, solvers.RelaxedSubgradientExtragradient(0.7, 0.4)),
+        ]
         for problem, solver in runs:
             xs = solver.solve(problem, tol=0, max_iter=40, history="iterates").history.x
             yield [problem.space.norm(x) for x in xs]
@@ -127,7 +143,9 @@ def test_l2_examples_do_not_depend_on_the_grid():
 
 def test_minimisation_over_common_fixed_points():
     S = mappings.Family(lambda i: mappings.Projection(sets.Halfspace([0, 1], 0.5 + 1 / i)), terms=4)
-    problem = eqcy.models.Minimization(None, sets.Box([0, 0], [2, 2]), lambda x: [x[0] - 1, 0], fixed_points=S)
+    problem = eqcy.models.Minimization(
+        None, sets.Box([0, 0], [2, 2]), lambda x: [x[0] - 1, 0], fixed_points=S
+    )
     result = solvers.RelaxedSubgradientExtragradient().solve(problem, [2, 2], tol=1e-5)
     assert result.success
     np.testing.assert_allclose(result.x, [1, 0.75], atol=2e-3)

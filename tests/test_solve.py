@@ -21,7 +21,11 @@ def classic_operator(name, d):
     if "M" in d:
         return lambda x: d["M"] @ x + d["q"]
     if "gamma" in d:
-        return lambda x: d["c"] + (d["L"] * x) ** (1 / d["beta"]) - (5000 / x.sum()) ** (1 / d["gamma"]) * (1 - x / (d["gamma"] * x.sum()))
+        return lambda x: (
+            d["c"]
+            + (d["L"] * x) ** (1 / d["beta"])
+            - (5000 / x.sum()) ** (1 / d["gamma"]) * (1 - x / (d["gamma"] * x.sum()))
+        )
     if name in ("internet_switching", "fk_a1"):
         return lambda x: 1 - (x.sum() - x) / x.sum() ** 2
     return examples.load(name).operator
@@ -53,9 +57,13 @@ class Classic:
             assert (lb <= z).all() and (z <= ub).all()
             return units * np.concatenate([self.F(x) for x in (z * units).reshape(copies, -1)])
 
-        C = sets.Polyhedron(np.kron(np.eye(copies), self.A) * units, np.tile(self.b, copies), lb=lb, ub=ub)
+        C = sets.Polyhedron(
+            np.kron(np.eye(copies), self.A) * units, np.tile(self.b, copies), lb=lb, ub=ub
+        )
         if "ellipsoid" in self.data:
-            C = sets.Product(*(sets.Ellipsoid(self.data["ellipsoid"] * u**2) for u in units.reshape(copies, -1)))
+            C = sets.Product(
+                *(sets.Ellipsoid(self.data["ellipsoid"] * u**2) for u in units.reshape(copies, -1))
+            )
         result = eqcy.solve(Problem(C, operator=F), np.tile(x0, copies) / units)
         assert result.success
         for x in (result.x * units).reshape(copies, -1):
@@ -90,7 +98,11 @@ seeds = st.integers(0, 2**32)
 
 
 @settings(max_examples=400)
-@given(seeds, st.sets(st.sampled_from([f for f in FAULTS if f not in ("parallel", "scaled")]), max_size=3), st.booleans())
+@given(
+    seeds,
+    st.sets(st.sampled_from([f for f in FAULTS if f not in ("parallel", "scaled")]), max_size=3),
+    st.booleans(),
+)
 def test_monotone_problems_on_degenerate_polyhedra(seed, faults, curved):
     (*rows, lb, ub), inner, _ = degenerate(seed, faults)
     random, size = np.random.default_rng(seed), np.abs(inner).max()
@@ -109,7 +121,12 @@ def test_badly_scaled_complementarity_problems(seed):
     matrix, units = monotone(random, n) + 0.01 * np.eye(n), 10 ** random.uniform(-4, 4, n)
     x = random.random(n) * random.integers(2, size=n)
     q = random.random(n) * (x == 0) * random.integers(2, size=n) - matrix @ x
-    result = eqcy.solve(Problem(sets.Box(0, np.inf), operator=operators.Affine(units[:, None] * matrix * units, units * q)))
+    result = eqcy.solve(
+        Problem(
+            sets.Box(0, np.inf),
+            operator=operators.Affine(units[:, None] * matrix * units, units * q),
+        )
+    )
     assert result.success
     np.testing.assert_allclose(result.x * units, x, atol=1e-7)
 
@@ -144,7 +161,9 @@ def test_an_operator_that_is_infinite_on_the_bounds(method):
 
 
 def test_a_wrong_jacobian_does_not_give_a_wrong_answer():
-    result = eqcy.solve(small(operator=operators.Function(lambda x: M @ x + Q - [0, 9, 5], lambda x: -M.T)))
+    result = eqcy.solve(
+        small(operator=operators.Function(lambda x: M @ x + Q - [0, 9, 5], lambda x: -M.T))
+    )
     assert result.success
     np.testing.assert_allclose(result.x, [0.85, 0.4, 0.75], atol=1e-6)
 
@@ -161,7 +180,9 @@ def test_each_quick_solver_reaches_eight_digits(name):
     np.testing.assert_allclose(eqcy.solve(small(), [5, 5, 5], method=name).x, SOLUTION, atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["GoldenRatio", "ForwardBackwardForward", "ForwardReflectedBackward", "Popov"])
+@pytest.mark.parametrize(
+    "name", ["GoldenRatio", "ForwardBackwardForward", "ForwardReflectedBackward", "Popov"]
+)
 def test_acceleration_saves_most_iterations(name):
     problem = Problem(sets.Ball(np.zeros(20), 50), operator=examples.random_affine(20).operator)
     kind = getattr(eqcy.solvers, name)
@@ -173,7 +194,9 @@ def test_acceleration_saves_most_iterations(name):
 def test_a_sparse_obstacle_problem(form):
     problem = examples.obstacle(40)
     C, F = problem.feasible_set, problem.operator
-    result = eqcy.solve(problem if form == "matrix" else Problem(C, operator=operators.Function(F, lambda x: F.M)))
+    result = eqcy.solve(
+        problem if form == "matrix" else Problem(C, operator=operators.Function(F, lambda x: F.M))
+    )
     assert_kkt(result, F(result.x), C)
     assert 0 < np.count_nonzero(result.x == C.lb) < C.n
 
@@ -184,7 +207,10 @@ def test_a_large_sparse_polyhedron_is_never_dense(method, monkeypatch):
     A = sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(n - 1, n))
     target = np.linspace(0, 1, n) + 0.01 * np.random.default_rng(0).normal(size=n)
     monkeypatch.setattr(sparse.csr_array, "toarray", None)
-    result = eqcy.solve(Problem(sets.Polyhedron(A, 0), operator=operators.Affine(sparse.eye_array(n), -target)), method=method)
+    result = eqcy.solve(
+        Problem(sets.Polyhedron(A, 0), operator=operators.Affine(sparse.eye_array(n), -target)),
+        method=method,
+    )
     monkeypatch.undo()
     from scipy.optimize import isotonic_regression
 

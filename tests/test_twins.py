@@ -63,7 +63,11 @@ def test_unaccelerated_adaptive_methods_follow_their_formulas(name):
 
 def test_golden_ratio_follows_its_formulas():
     rows, phi = rows_of(small().feasible_set), 1.5
-    history = solvers.GoldenRatio(0.1, memory=0).solve(small(), [0, 1, 1], tol=0, max_iter=6, history="iterates").history
+    history = (
+        solvers.GoldenRatio(0.1, memory=0)
+        .solve(small(), [0, 1, 1], tol=0, max_iter=6, history="iterates")
+        .history
+    )
     x = mean = history.x[0]
     step, theta = 0.1, 1
     for found in history.x[1:]:
@@ -83,14 +87,18 @@ def test_extragradient_decreases_the_distance_by_the_lemma(seed):
     f, solution = problem.bifunction, eqcy.solve(problem).x
     data = twins.Data(f.P, f.Q, f.q, problem.feasible_set, None)
     step = 0.6 / np.linalg.norm(f.P - f.Q, 2)
-    xs = solvers.Extragradient(step).solve(problem, tol=0, max_iter=15, history="iterates").history.x
+    xs = (
+        solvers.Extragradient(step).solve(problem, tol=0, max_iter=15, history="iterates").history.x
+    )
     for x, z in zip(xs, xs[1:], strict=False):
         y = data.prox(x, x, step)
         gain = 0.4 * (np.sum((x - y) ** 2) + np.sum((y - z) ** 2))
         assert np.sum((z - solution) ** 2) <= np.sum((x - solution) ** 2) - gain + 1e-12
 
 
-@pytest.mark.parametrize("name", ["LinesearchExtragradient", "SubgradientExtragradient", "ProximalPoint"])
+@pytest.mark.parametrize(
+    "name", ["LinesearchExtragradient", "SubgradientExtragradient", "ProximalPoint"]
+)
 @settings(max_examples=15)
 @given(seeds)
 def test_classical_iterates_approach_every_solution(name, seed):
@@ -104,29 +112,43 @@ def posed(seed, p):
     base = examples.random_solution_set(6, 3, seed)
     solution = eqcy.solve(base).x
     S = mappings.Projection(sets.Halfspace(base.x0, base.x0 @ solution))
-    problem = Problem(base.feasible_set, operator=base.operator, fixed_points=S, space=spaces.Lp(6, p))
+    problem = Problem(
+        base.feasible_set, operator=base.operator, fixed_points=S, space=spaces.Lp(6, p)
+    )
     return problem, base.feasible_set.project(base.x0), solution
 
 
-@pytest.mark.parametrize(("name", "p"), [(name, 2) for name in HYBRID] + [("BanachExtragradient", 1.5)])
+@pytest.mark.parametrize(
+    ("name", "p"), [(name, 2) for name in HYBRID] + [("BanachExtragradient", 1.5)]
+)
 @settings(max_examples=15)
 @given(seeds)
 def test_hybrid_iterates_recede_from_the_start_but_not_past_a_solution(name, p, seed):
     problem, x0, solution = posed(seed, p)
-    xs = getattr(solvers, name)().solve(problem, x0, tol=0, max_iter=60, history="iterates").history.x
+    xs = (
+        getattr(solvers, name)()
+        .solve(problem, x0, tol=0, max_iter=60, history="iterates")
+        .history.x
+    )
     distances = [problem.space.phi(x, x0) for x in xs]
     assert np.diff(distances).min() >= -1e-9
     assert distances[-1] <= problem.space.phi(solution, x0) + 1e-9
 
 
 @pytest.mark.parametrize(
-    ("name", "p"), [(name, 2) for name in ANCHORED if "Ishikawa" not in name] + [(name, 1.5) for name in ANCHORED if name[0] in "BR"]
+    ("name", "p"),
+    [(name, 2) for name in ANCHORED if "Ishikawa" not in name]
+    + [(name, 1.5) for name in ANCHORED if name[0] in "BR"],
 )
 @settings(max_examples=15)
 @given(seeds)
 def test_anchored_iterates_stay_as_near_a_solution_as_the_start(name, p, seed):
     problem, x0, solution = posed(seed, p)
-    xs = getattr(solvers, name)().solve(problem, x0, tol=0, max_iter=60, history="iterates").history.x
+    xs = (
+        getattr(solvers, name)()
+        .solve(problem, x0, tol=0, max_iter=60, history="iterates")
+        .history.x
+    )
     assert max(problem.space.phi(solution, x) for x in xs) <= problem.space.phi(solution, x0) + 1e-9
 
 
@@ -134,7 +156,9 @@ def test_anchored_iterates_stay_as_near_a_solution_as_the_start(name, p, seed):
 def test_ishikawas_step_never_rises_and_stays_above_its_bound(seed):
     problem = examples.random_affine(6, seed=seed)
     solver = solvers.IshikawaSubgradientExtragradient(step=100.0, delta=0.9)
-    steps = solver.solve(problem, np.ones(6), tol=0, max_iter=100, history=True).history.step_size[1:]
+    steps = solver.solve(problem, np.ones(6), tol=0, max_iter=100, history=True).history.step_size[
+        1:
+    ]
     assert np.diff(steps).max() <= 0
     assert steps[-1] >= 0.9 / np.linalg.norm(problem.operator.M, 2) * (1 - 1e-9)
 

@@ -15,7 +15,9 @@ ALL = ["auto", *FOR_OPERATORS]
 def test_scaling_f_changes_neither_point_nor_verdict(name, python):
     results = []
     for scale in (1, 1e-10, 1e-6, 1e6):
-        problem = small(operator=lambda x, scale=scale: scale * (M @ x + Q)) if python else small(scale)
+        problem = (
+            small(operator=lambda x, scale=scale: scale * (M @ x + Q)) if python else small(scale)
+        )
         tol = 1e-8 if name in ["auto", *QUICK] else 1e-2
         results.append(eqcy.solve(problem, [0, 1, 1], method=name, tol=tol, max_iter=20_000))
         assert results[-1].success
@@ -27,7 +29,9 @@ def test_a_tiny_operator_does_not_make_the_start_a_solution(name):
     assert not eqcy.solve(small(1e-12), [0, 1, 1], method=name, max_iter=0).success
 
 
-@pytest.mark.parametrize("F", [operators.Affine(0, -1), operators.Affine(0, -1e-10), lambda x: -np.ones(1)])
+@pytest.mark.parametrize(
+    "F", [operators.Affine(0, -1), operators.Affine(0, -1e-10), lambda x: -np.ones(1)]
+)
 @pytest.mark.parametrize("name", ALL)
 def test_running_away_is_no_solution(name, F):
     result = eqcy.solve(Problem(sets.Box(0, np.inf, 1), operator=F), method=name, max_iter=3000)
@@ -47,10 +51,14 @@ def test_an_unsolvable_monotone_problem_is_proved_so(scale):
     assert result.status is Status.NO_SOLUTION
 
 
-APART = small(operator=operators.Affine(M, Q), fixed_points=mappings.Projection(sets.Ball([0, 1, 1], 0.3)))
+APART = small(
+    operator=operators.Affine(M, Q), fixed_points=mappings.Projection(sets.Ball([0, 1, 1], 0.3))
+)
 
 
-@pytest.mark.parametrize("name", ["auto", *(n for n in NAMES if not getattr(solvers, n)()._objection(APART))])
+@pytest.mark.parametrize(
+    "name", ["auto", *(n for n in NAMES if not getattr(solvers, n)()._objection(APART))]
+)
 def test_an_operator_and_a_mapping_with_no_common_point(name):
     result = eqcy.solve(APART, method=name, max_iter=5000)
     assert not result.success

@@ -13,6 +13,7 @@ from eqcy.linalg._maps cimport AffineMap, is_vector
 from eqcy.linalg.vectors cimport clock, copy, fill, largest, zero
 from eqcy.operators._jacobians cimport Jacobian
 from eqcy.solvers._method cimport SOLVED
+from eqcy.solvers.newton._finish cimport Finish
 from eqcy.solvers.newton._system cimport System
 from eqcy.spaces._geometry cimport Geometry
 
@@ -82,7 +83,10 @@ cdef class Engine(Kernel):
             return False
         self.refresh()
         self.method.system.enter(self.x, self.method.duals, self.method.z)
-        return self.method.finish.attempt(self.method.z, NULL, 8) <= 1e-12
+        cdef Finish finish = self.method.finish
+        return finish.attempt(self.method.z, NULL, 8) < INFINITY and (
+            finish.system.residual(finish.z, finish.G) <= 1e-12 * largest(self.n, finish.z)
+        )
 
     def _last_point(self):
         return to_array(self.n, self.x) if self.has_answer else None

@@ -9,6 +9,7 @@ from eqcy.monotonicity import monotonicity
 from eqcy.operators._operators import Affine
 from eqcy.problem import Problem
 from eqcy.result import Result, Status
+from eqcy.sets._combined import Intersection
 from eqcy.solvers import AnchoredSolver, Halpern, HybridSolver, Solver
 from eqcy.solvers._options import Options
 from eqcy.solving.auto import FIRST_ORDER, LOCAL_NEWTON, solve_automatically
@@ -86,10 +87,30 @@ def _by_projection(campaign: Campaign, x0: Array) -> Result | None:
     return verdict if verdict.success and close else None
 
 
+def _folded(problem: Problem) -> Problem | None:
+    """With the polyhedra that the mappings project on as constraints, which have no kinks.
+
+    It has every common solution and maybe more, so its nearest counts if it passes the test.
+    """
+    fixed = fixed_sets(problem)
+    if not (fixed and problem._parts() and all(part._polyhedral for part in fixed)):
+        return None
+    if problem.bifunction is not None and problem.bifunction._prox is not None:
+        return None
+    try:
+        C = Intersection(problem.feasible_set, *fixed)
+    except ValueError:  # they have no common point
+        return None
+    return Problem(C, bifunction=problem.bifunction, operator=problem.operator, space=problem.space)
+
+
 def _by_continuation(campaign: Campaign, x0: Array) -> Result:
     problem = campaign.problem
-    x, error = follow_path(campaign, x0)
-    result = campaign.judge(FIRST_ORDER, x)
+    for posed in filter(None, (_folded(problem), problem)):
+        x, error = follow_path(campaign, posed, x0)
+        result = campaign.judge(FIRST_ORDER, x)
+        if result.success:
+            break
     if not result.success and campaign.interruption is None:
         result = solve_automatically(campaign, problem, x)
     if not result.success:

@@ -16,7 +16,7 @@ from eqcy.linalg.functions import is_matrix_free
 from eqcy.linalg.rank_one import RankOneUpdate
 from eqcy.operators._operators import Affine, Function, Operator
 from eqcy.problem import Problem
-from eqcy.solving.auto import solve_automatically
+from eqcy.solving.auto import FIRST_ORDER, solve_automatically
 from eqcy.solving.campaign import Campaign
 
 _RATIO = 0.2
@@ -92,9 +92,9 @@ def _extrapolate(points: list[Array], share: float) -> Array:
     return np.asarray(weights) @ np.array(points)
 
 
-def follow_path(campaign: Campaign, x0: Array) -> tuple[Array, float]:
-    """The limit of the path, and an estimate of its error."""
-    regularizer = _Regularizer(campaign.problem, x0)
+def follow_path(campaign: Campaign, posed: Problem, x0: Array) -> tuple[Array, float]:
+    """The limit of the path of `posed`, and an estimate of its error."""
+    regularizer = _Regularizer(posed, x0)
     points: list[Array] = []
     best, error, limit = x0, np.inf, x0
     for k in range(_STEPS):
@@ -116,7 +116,7 @@ def follow_path(campaign: Campaign, x0: Array) -> tuple[Array, float]:
             break
         if error <= _SETTLED * size:
             break
-    if points and campaign.interruption is None:
+    if points and campaign.interruption is None and not campaign.judge(FIRST_ORDER, best).success:
         # A weak pull to the limit itself: a plain solve could drift along the solution set.
         problem = regularizer.problem_at(_POLISH, best)
         result = solve_automatically(campaign, problem, best, **_INNER)

@@ -10,7 +10,7 @@ cdef enum:
     MEMORY = 5  # merits that a step is compared with
 
 cdef int PATIENCE = 12  # iterations without progress before a pull is added
-cdef int RESTART_AFTER = 80
+cdef int RESTART_AFTER = 100  # iterations without a large fall
 
 
 cdef inline double fischer(double a, double b, double* by_a, double* by_b) noexcept nogil:
@@ -36,8 +36,9 @@ cdef class SemismoothSteps(NewtonMethod):
     cdef double pull
     cdef double centered  # the merit when `center` was set
     cdef double best
+    cdef double milestone  # the merit after its last large fall
     cdef double trapped  # the merit at which the pull began
-    cdef Py_ssize_t count, restarts, most_restarts
+    cdef Py_ssize_t count, steps, reached_at, restarts, most_restarts
     cdef int idle, since_centered, pause, backoff
     cdef bint linearized
 
@@ -54,7 +55,8 @@ cdef class SemismoothSteps(NewtonMethod):
 
     cdef int begin(self) except -1 nogil:
         cdef int status = self.enter()
-        self.best, self.linearized = INFINITY, True
+        self.best = self.milestone = INFINITY
+        self.linearized = True
         self.idle = self.pause = self.backoff = 0
         self.recenter(0)
         return status
@@ -170,9 +172,12 @@ cdef class SemismoothSteps(NewtonMethod):
         # Strengthen the pull while its problem is too hard, and relax it as that is solved.
         cdef double merit = self.merit(self.z, self.G, 0, False)
         self.idle += 1
+        self.steps += 1
         self.since_centered += 1
         if merit < 0.9 * self.best:
             self.best, self.idle = merit, 0
+        if merit < 0.3 * self.milestone:
+            self.milestone, self.reached_at = merit, self.steps
         if self.pull == 0:
             if not moved or self.idle % PATIENCE == PATIENCE - 1:
                 self.trapped = fmin(self.best, merit)
@@ -197,8 +202,8 @@ cdef class SemismoothSteps(NewtonMethod):
         cdef double error = self.system.error(self.z, self.G)
         self.offer(self.z, error)
         self.steer(moved)
-        if self.idle > RESTART_AFTER or self.pull > 1e12:
-            return self.restart()
-        if error < 1e-14 and self.idle > 2:
+        if error < 1e-12 and self.steps > self.reached_at + 3:  # rounding allows no more
             return STALLED
+        if self.steps > self.reached_at + RESTART_AFTER or self.pull > 1e12:
+            return self.restart()
         return CONTINUE

@@ -1,0 +1,325 @@
+"""Games and markets, stated as users state them."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+from support import ROOT, SOLUTION, M, Q, small
+
+import eqcy
+from eqcy import Problem, Status, examples, mappings, operators, sets
+from eqcy.models import (
+    Complementarity,
+    Cournot,
+    IsoelasticDemand,
+    LinearDemand,
+    MatrixGame,
+    Minimization,
+    NashGame,
+    Player,
+    SaddlePoint,
+)
+
+CLASSIC = json.loads((ROOT / "tests" / "data" / "classic.json").read_text())
+POSITIVE = sets.Box(0, np.inf)
+
+
+def electricity30(c, d, **_):
+    def company(units):
+        def cost(x):
+            return (c * x**2 / 2 + d * x - (378.4 - 2 * x.sum()) * x)[units].sum()
+
+        return Player(cost, strategies=sets.Box(0, np.array([80, 80, 50, 55, 30, 40])[units]))
+
+    return NashGame([company([0]), company([1, 2]), company([3, 4, 5])])
+
+
+def river_basin(c1, c2, e, u, **_):
+    costs = [lambda x, i=i: x[i] * (c1[i] + c2[i] * x[i] - 3 + 0.01 * x.sum()) for i in range(3)]
+    return NashGame([Player(cost, strategies=POSITIVE) for cost in costs], (u * e, [100, 100]))
+
+
+def harker(**_):
+    first = Player(
+        lambda x: x[0] ** 2 + 8 / 3 * x[0] * x[1] - 34 * x[0], strategies=sets.Box(0, 10)
+    )
+    second = Player(
+        lambda x: x[1] ** 2 + 1.25 * x[0] * x[1] - 24.25 * x[1], strategies=sets.Box(0, 10)
+    )
+    return NashGame([first, second], sets.Halfspace([1, 1], 15))
+
+
+def murphy5(c, L, beta, gamma):
+    def cost(x, i):
+        making = c[i] * x[i] + L ** (1 / beta[i]) * x[i] ** (1 + 1 / beta[i]) / (1 + 1 / beta[i])
+        return making - x[i] * (5000 / x.sum()) ** (1 / gamma)
+
+    return NashGame([Player(lambda x, i=i: cost(x, i), strategies=POSITIVE) for i in range(5)])
+
+
+def fk_a3(M, q, G, h, row_owner):
+    def player(k, own):
+        def cost(x):
+            return x[own] @ (M[own] @ x - M[own, own] @ x[own] / 2 + q[own])
+
+        rows = sets.Polyhedron(G[row_owner == k], h[row_owner == k])
+        return Player(cost, None, sets.Box(-10, 10, own.stop - own.start), rows)
+
+    return NashGame([player(0, slice(0, 3)), player(1, slice(3, 5)), player(2, slice(5, 7))])
+
+
+def internet_switching(**_):
+    return examples.load("internet-switching")
+
+
+def fk_a1(**_):
+    return examples.load("fk-a1")
+
+
+@pytest.mark.parametrize("start", ["listed", "none"])
+@pytest.mark.parametrize(
+    "build", [electricity30, river_basin, harker, murphy5, internet_switching, fk_a1, fk_a3]
+)
+def test_published_games_from_costs_alone(build, start):
+    record = CLASSIC[build.__name__]
+    game = build(**{key: np.array(value) for key, value in record["data"].items()})
+    with np.errstate(all="ignore" if start == "none" else "raise"):  # no price at zero output
+        result = eqcy.solve(game, record["starts"][0] if start == "listed" else None)
+    assert result.success
+    np.testing.assert_allclose(result.x, record["solutions"][0], atol=1e-7)
+    assert game.best_response_gaps(result.x).max() < 1e-8
+    assert [part.size for part in game.split(result.x)] == record["players"]
+    if "multipliers" in record:
+        np.testing.assert_allclose(result.multipliers.ineq, record["multipliers"], atol=1e-7)
+
+
+def test_gaps_are_what_each_player_would_save():
+    # Alone, player 1 would move from 1 to 10; player 2 from 6 to 10, or to 9 if 6 is taken.
+    np.testing.assert_allclose(
+        harker().best_response_gaps([1, 3]), [(1 - 26) - (100 - 260), (9 - 69) - (100 - 230)]
+    )
+    assert harker().best_response_gaps([6, 6])[1] == pytest.approx((36 - 100.5) + 8.375**2)
+    assert harker().best_response_gaps([8, 2])[1] == pytest.approx((4 - 28.5) - (49 - 99.75))
+
+
+def test_gaps_from_a_gradient_alone():
+    game = NashGame([Player(gradient=lambda x: np.exp(x[0]) - 2, strategies=sets.Box(-3, 3))])
+    assert game.best_response_gaps([0])[0] == pytest.approx(1 - (2 - 2 * np.log(2)))
+
+
+@pytest.mark.parametrize(
+    "cost", [lambda x: -(x[0] ** 2), (-2 * np.eye(1), [0]), lambda x: x[0] ** 3]
+)
+@pytest.mark.parametrize("method", ["auto", "Extragradient"])
+def test_a_stationary_point_that_is_no_best_response_is_left(cost, method):
+    result = eqcy.solve(NashGame([Player(cost, strategies=sets.Box(-1, 1))]), method=method)
+    assert result.success and abs(result.x[0]) == pytest.approx(1)
+
+
+def test_a_game_with_no_equilibrium_has_no_success():
+    seeker = Player(lambda x: (x[0] - x[1]) ** 2, strategies=sets.Box(0, 1))
+    hider = Player(lambda x: -((x[0] - x[1]) ** 2), strategies=sets.Box(0, 1), name="the hider")
+    result = eqcy.solve(NashGame([seeker, hider]), [0.5, 0.5])
+    assert result.status is Status.STALLED and "the hider would save" in result.message
+
+
+def test_a_players_own_constraint_binds_that_player_alone():
+    leader = Player(lambda x: (x[0] - 2) ** 2, strategies=1)
+    follower = Player(lambda x: (x[1] - 2) ** 2, strategies=1, constraints=([[1, 1]], [3]))
+    seen = []
+    result = eqcy.solve(NashGame([leader, follower]), history="iterates", callback=seen.append)
+    np.testing.assert_allclose([*result.x, *result.multipliers.ineq], [2, 1, 2], atol=1e-9)
+    assert result.residual < 1e-9 and result.history.x.shape[1] == seen[0].x.size == 2
+
+
+def test_a_curved_shared_set():
+    players = [Player(lambda x, i=i: (x[i] - 2) ** 2, strategies=POSITIVE) for i in range(2)]
+    game = NashGame(players, sets.Ball([0, 0], 1))
+    np.testing.assert_allclose(eqcy.solve(game).x, [0.5**0.5] * 2, atol=1e-7)
+    assert game.best_response_gaps([0, 0.6])[0] == pytest.approx(4 - 1.2**2)
+
+
+@pytest.mark.parametrize(
+    "game",
+    [harker(), examples.load("harker"), examples.load("river-basin"), examples.load("murphy5")],
+)
+def test_the_nikaido_isoda_bifunction_has_the_same_solution(game):
+    problem = Problem(game.feasible_set, bifunction=game.nikaido_isoda())
+    result = eqcy.solve(problem, np.full(game.n, 5.0), method="Extragradient", tol=1e-7)
+    np.testing.assert_allclose(result.x, eqcy.solve(game).x, atol=1e-4)
+
+
+def test_the_nikaido_isoda_values_agree():
+    x, y = [1, 2], [3, 5]
+    assert examples.load("harker").nikaido_isoda()(x, y) == pytest.approx(
+        harker().nikaido_isoda()(x, y)
+    )
+
+
+@pytest.mark.parametrize("firms", [3, 10_000])
+def test_symmetric_cournot_markets_have_textbook_prices(firms):
+    linear = Cournot(LinearDemand(100, 0.1), np.full(firms, 10.0))
+    report = linear.report(eqcy.solve(linear))
+    assert report.price == pytest.approx((100 + 10 * firms) / (firms + 1))
+    np.testing.assert_allclose(report.profit, (90 / (firms + 1)) ** 2 / 0.1, rtol=1e-5)
+    curved = Cournot(IsoelasticDemand(5000, 1.5), np.full(firms, 10.0))
+    assert curved.report(eqcy.solve(curved)).price == pytest.approx(10 / (1 - 1 / (1.5 * firms)))
+
+
+@pytest.mark.parametrize("demand", [LinearDemand(100, 0.05), IsoelasticDemand(1e5, 1.2)])
+def test_a_large_market_with_scattered_units_and_a_shared_limit(demand):
+    random, n = np.random.default_rng(0), 600
+    owner = random.integers(150, size=n)
+    market = Cournot(
+        demand,
+        random.uniform(5, 40, n),
+        1,
+        random.uniform(0.5, 2, n),
+        8,
+        owner,
+        (np.ones((1, n)), 900),
+    )
+    result = eqcy.solve(market)
+    assert result.success and result.multipliers.ineq[0] > 0
+    assert market.best_response_gaps(result).max() < 1e-6
+    assert "price" in str(market.report(result))
+
+
+def game_value(A):
+    rows, columns = A.shape
+    answer = linprog(
+        [0] * rows + [-1],
+        np.c_[-A.T, np.ones(columns)],
+        np.zeros(columns),
+        [[1] * rows + [0]],
+        [1],
+        [(0, 1)] * rows + [(None, None)],
+    )
+    return -answer.fun
+
+
+def test_a_large_matrix_game_matches_linear_programming():
+    A = np.random.default_rng(0).normal(size=(200, 300))
+    game = MatrixGame(A)
+    assert game.value(eqcy.solve(game)) == pytest.approx(game_value(A), abs=1e-10)
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**32))
+def test_small_degenerate_matrix_games(seed):
+    random = np.random.default_rng(seed)
+    A = random.integers(-1, 2, random.integers(1, 8, 2))
+    game = MatrixGame(A)
+    p, q = game.split(result := eqcy.solve(game))
+    assert result.success
+    assert (p @ A).min() == pytest.approx((A @ q).max(), abs=1e-8)
+    assert game.value(result.x) == pytest.approx(game_value(A), abs=1e-8)
+
+
+@pytest.mark.parametrize("form", ["function", "gradient", "matrix"])
+def test_saddle_point(form):
+    L = (
+        ([[2, 1], [1, -2]], [-4, 3])
+        if form == "matrix"
+        else lambda x, y: x**2 + x * y - y**2 - 4 * x + 3 * y
+    )
+    gradient = (lambda x, y: (2 * x + y - 4, x - 2 * y + 3)) if form == "gradient" else None
+    problem = SaddlePoint(L, sets.Box(-5, 5), sets.Box(-5, 5), gradient)
+    result = eqcy.solve(problem)
+    np.testing.assert_allclose([*result.x, problem.value(result)], [1, 2, 1], atol=1e-8)
+
+
+def test_minimization_and_complementarity():
+    rosenbrock = Minimization(
+        lambda x: (1 - x[0]) ** 2 + 100 * (x[1] - x[0] ** 2) ** 2, sets.Box([-2, -2], [2, 2])
+    )
+    np.testing.assert_allclose(eqcy.solve(rosenbrock, [-1.2, 1]).x, [1, 1], atol=1e-7)
+    np.testing.assert_allclose(
+        eqcy.solve(Minimization((np.eye(2), [-3, 1]), sets.Box(0, 2))).x, [2, 0]
+    )
+    problem = Complementarity(lambda x: x**3 - [8, -1], 0, np.inf, jac=lambda x: np.diag(3 * x**2))
+    np.testing.assert_allclose(eqcy.solve(problem, [1, 1]).x, [2, 0], atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "name", ["electricity-market", "murphy5", "fk-a1", "fk-a3", "khan-2", "duc-4"]
+)
+def test_examples_pickle(name):
+    problem = examples.load(name)
+    np.testing.assert_allclose(
+        eqcy.solve(pickle.loads(pickle.dumps(problem))).x, eqcy.solve(problem).x, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Player(strategies=1), "cost or a gradient"),
+        (lambda: Player(np.sum), "strategies"),
+        (lambda: NashGame([Player(np.eye(3), strategies=2)]), "whole strategy vector"),
+        (lambda: NashGame([Player(np.sum, strategies=2)], sets.Simplex(3)), "shared has 3"),
+        (
+            lambda: eqcy.solve(NashGame([Player(lambda x: x, strategies=2, name="Ann")])),
+            "cost of Ann",
+        ),
+        (
+            lambda: Cournot(LinearDemand(9, 1), [1, 2], capacity=[1, 2, 3]),
+            "marginal_cost has length 2",
+        ),
+        (lambda: Cournot(LinearDemand(9, 1), [1, 2], cost_slope=-1), "cost_slope"),
+    ],
+)
+def test_bad_models_are_named(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
+def test_diagnosis_of_matrices_is_exact():
+    found = eqcy.diagnose(small())
+    assert found.monotone and found.exact and found.counterexample is None
+    assert (found.modulus, found.lipschitz) == pytest.approx((2, np.linalg.norm(M, 2)))
+    assert found.solvers["AuxiliaryProblem"] is None and "ignore" in found.solvers["Mann"]
+    game = eqcy.diagnose(MatrixGame(M))
+    assert game.monotone and game.solvers["AuxiliaryProblem"] == "not strongly monotone"
+
+
+FLAWED = np.diag([1.0] * 19 + [-1e-3])
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(sets.Box(0, 1), operator=operators.Affine(FLAWED)),
+        Problem(sets.Box(0, 1, 20), operator=lambda x: FLAWED @ x),
+        examples.load("kojima-shindo"),
+        examples.load("billups"),
+    ],
+)
+def test_diagnosis_finds_a_pair_that_breaks_monotonicity(problem):
+    found, F = eqcy.diagnose(problem), problem.operator
+    x, y = found.counterexample
+    assert not found.monotone and (F(x) - F(y)) @ (x - y) < 0
+    assert problem.feasible_set.contains(x) and problem.feasible_set.contains(y)
+    assert "broken by" in str(found) and found.solvers["Extragradient"] == "not monotone"
+
+
+def test_only_directions_within_the_set_count():
+    assert eqcy.diagnose(
+        Problem(sets.Hyperplane([0, 1], 1), operator=operators.Affine(np.diag([1, -1])))
+    ).monotone
+
+
+def test_diagnosis_checks_the_jacobian_and_the_mappings():
+    def checked(jac):
+        return eqcy.diagnose(small(operator=operators.Function(lambda x: M @ x + Q + x**3, jac)))
+
+    assert checked(lambda x: M + np.diag(3 * x**2)).jacobian_ok
+    wrong = checked(lambda x: M.T + np.diag(3 * x**2))
+    assert wrong.jacobian_ok is False and wrong.solvers["InteriorPoint"] == "jac is wrong"
+    assert checked(None).jacobian_ok is None
+    assert eqcy.diagnose(small(fixed_points=lambda x: 2 * x - SOLUTION)).mappings_ok is False
+    assert eqcy.diagnose(small(fixed_points=mappings.Affine(-2 * np.eye(3), kappa=0.4))).mappings_ok

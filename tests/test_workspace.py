@@ -1,0 +1,212 @@
+"""Re-solves and sensitivities."""
+
+import pickle
+import threading
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from support import SOLUTION, A, B, M, Q, assert_kkt, small
+
+import eqcy
+from eqcy import Problem, Status, bifunctions, examples, operators, sets, spaces
+
+
+def draw(random, n=8):
+    S, inner = random.normal(size=(n, n)), random.uniform(-0.3, 0.3, n)
+    data = {"M": np.eye(n) + S - S.T, "q": 3 * random.normal(size=n)}
+    data |= {"A_ub": random.normal(size=(4, n)), "A_eq": random.normal(size=(1, n))}
+    data |= {"b_ub": data["A_ub"] @ inner + 0.5, "b_eq": data["A_eq"] @ inner}
+    return data | {"lb": np.full(n, -1.0), "ub": np.ones(n)}
+
+
+def posed(data, form="dense"):
+    C = sets.Polyhedron(**{key: value for key, value in data.items() if key not in "Mq"})
+    if form == "quadratic":
+        return Problem(
+            C, bifunction=bifunctions.Quadratic(data["M"] - np.eye(C.n), np.eye(C.n), data["q"])
+        )
+    if form == "python":
+        return Problem(C, operator=lambda x: data["M"] @ x + data["q"] + x**3)
+    F = operators.Affine(sparse.csr_array(data["M"]) if form == "sparse" else data["M"], data["q"])
+    return Problem(
+        C,
+        operator=F,
+        space=spaces.Weighted(1 + np.arange(C.n) / 20) if form == "weighted" else None,
+    )
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(["dense", "sparse", "quadratic", "weighted"]),
+    st.sampled_from(["auto", "auto", "SemismoothNewton"]),
+)
+def test_any_sequence_of_updates_equals_a_fresh_solve(seed, form, method):
+    random = np.random.default_rng(seed)
+    data = draw(random)
+    problem = posed(data, form)
+    workspace, first = eqcy.prepare(problem, method), eqcy.solve(problem).x
+    kept = [(result := workspace.solve(), result.x.copy())]
+    for _ in range(8):
+        keys = random.choice(["q", "b_ub", "b_eq", "lb", "ub"] + ["M"] * (form != "quadratic"), 2)
+        changes = {key: data[key] + 0.03 * random.normal(size=data[key].shape) for key in keys}
+        data = data | changes
+        result, fresh = workspace.update(**changes).solve(), eqcy.solve(posed(data, form))
+        assert result.success
+        np.testing.assert_allclose(result.x, fresh.x, atol=1e-8)
+        for found, expected in zip(
+            vars(result.multipliers).values(), vars(fresh.multipliers).values(), strict=True
+        ):
+            np.testing.assert_allclose(found, expected, atol=1e-7)
+        kept.append((result, result.x.copy()))
+    assert all((result.x == x).all() for result, x in kept)
+    np.testing.assert_array_equal(eqcy.solve(problem).x, first)
+
+
+@pytest.mark.parametrize("strong", [True, False])
+def test_a_drifting_q_rarely_needs_a_new_factor(strong):
+    problem, random = examples.random_affine(20, strong), np.random.default_rng(0)
+    workspace, F, q, factors = eqcy.prepare(problem), problem.operator, problem.operator.q, 0
+    for _ in range(500):
+        q = q + 0.002 * random.normal(size=20)
+        result = workspace.update(q=q).solve()
+        assert_kkt(result, F.M @ result.x + q, problem.feasible_set, 1e-10)
+        factors += result.nsub
+    assert factors < 150
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"q": np.array([1, np.nan, 0])}, "q.* is NaN"),
+        ({"q": [1, 2]}, "q has length 2"),
+        ({"q": [0, 0, 0], "lb": 6}, "empty"),
+        ({"q": [0, 0, 0], "b_ub": [-1]}, "empty"),
+        ({"b_ub": [-np.inf]}, "empty"),
+        ({"b_eq": [1]}, "b_eq has length 1"),
+        ({"b_ub": [9], "M": np.eye(2)}, "M has shape"),
+    ],
+)
+@pytest.mark.parametrize("used", [False, True])
+def test_a_refused_update_changes_nothing(changes, message, used):
+    workspace = eqcy.prepare(small())
+    if used:
+        workspace.solve()
+    with pytest.raises(ValueError, match=message):
+        workspace.update(**changes)
+    np.testing.assert_allclose(workspace.solve().x, SOLUTION, atol=1e-12)
+
+
+def test_it_recovers_from_data_with_no_solution_and_from_new_units():
+    workspace = eqcy.prepare(
+        Problem(sets.Box(0, np.inf), operator=operators.Affine(np.diag([1, 0]), [-1, 1]))
+    )
+    assert workspace.solve().success
+    assert workspace.update(q=[-1, -1]).solve().status is Status.NO_SOLUTION
+    np.testing.assert_allclose(workspace.update(ub=[9, 3]).solve().x, [1, 3])
+    np.testing.assert_allclose(
+        workspace.update(M=1e-9 * np.eye(2), q=[-2e-9, -1e-9]).solve().x, [2, 1]
+    )
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(workspace)).solve().x, [2, 1])
+
+
+def test_other_problems_are_warm_started():
+    workspace = eqcy.prepare(Problem(sets.Ball([0, 0], 1), operator=operators.Affine(np.eye(2))))
+    np.testing.assert_allclose(workspace.update(q=[-3, -4]).solve().x, [0.6, 0.8], atol=1e-8)
+    assert workspace.solve().nit == 0
+    with pytest.raises(ValueError, match="only if the feasible set is a polyhedron"):
+        workspace.update(lb=0)
+    market = eqcy.prepare(examples.load("fk-a16-100"))
+    assert market.update(b_ub=[80]).solve().x.sum() == pytest.approx(80)
+    with pytest.raises(ValueError, match="q can be updated only"):
+        market.update(q=np.zeros(5))
+
+
+def test_a_second_thread_gets_an_error():
+    inside, done = threading.Event(), threading.Event()
+
+    def F(x):
+        inside.set()
+        done.wait(30)
+        return M @ x + Q
+
+    workspace = eqcy.prepare(small(operator=F))
+    (first := threading.Thread(target=workspace.solve)).start()
+    inside.wait(30)
+    for call in (workspace.solve, lambda: workspace.update(ub=1)):
+        with pytest.raises(RuntimeError, match="in use"):
+            call()
+    done.set()
+    first.join()
+    np.testing.assert_allclose(workspace.solve().x, SOLUTION, atol=1e-9)
+
+
+def test_re_solves_keep_no_memory():
+    workspace, offsets = eqcy.prepare(small()), 5 * np.random.default_rng(0).normal(size=(3000, 3))
+    tracemalloc.start()
+    marks = []
+    for _ in range(3):
+        for q in offsets:
+            workspace.update(q=q).solve()
+        marks.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert marks[2] - marks[1] < 3000
+
+
+@given(
+    st.integers(0, 2**32), st.sampled_from(["dense", "sparse", "quadratic", "weighted", "python"])
+)
+def test_sensitivities_match_finite_differences(seed, form):
+    data = draw(random := np.random.default_rng(seed))
+    found = eqcy.solve(posed(data, form)).sensitivity()
+    assert not found.degenerate
+    for key in ("q", "b_ub", "b_eq", "lb", "ub"):
+        move = random.normal(size=data[key].size)
+        ends = [
+            eqcy.solve(posed(data | {key: data[key] + h * move}, form)).x for h in (1e-6, -1e-6)
+        ]
+        np.testing.assert_allclose(
+            getattr(found, f"dx_d{key}") @ move, (ends[0] - ends[1]) / 2e-6, atol=1e-6
+        )
+
+
+def test_an_earlier_results_sensitivity_ignores_later_updates():
+    workspace = eqcy.prepare(Problem(sets.Box(-9, 9), operator=operators.Affine(M, Q)))
+    before = workspace.solve()
+    after = workspace.update(M=2 * M, ub=before.x + 1).solve()
+    np.testing.assert_allclose(before.sensitivity().dx_dq, -np.linalg.inv(M), atol=1e-12)
+    np.testing.assert_allclose(after.sensitivity().dx_dq, -np.linalg.inv(M) / 2, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("problem", "reason"),
+    [
+        (
+            Problem(sets.Box(0, 1), operator=operators.Affine(np.eye(2), [0, -0.5])),
+            "zero multiplier",
+        ),
+        (
+            Problem(
+                sets.Polyhedron(A_eq=[A[0], A[0]], b_eq=[B[0]] * 2), operator=operators.Affine(M, Q)
+            ),
+            "dependent",
+        ),
+        (
+            Problem(sets.Whole(2), operator=operators.Affine(np.ones((2, 2)), [1, 1])),
+            "not isolated",
+        ),
+    ],
+)
+def test_a_degenerate_point_is_flagged(problem, reason):
+    found = eqcy.solve(problem).sensitivity()
+    assert found.degenerate and reason in found.message
+
+
+def test_sensitivity_needs_a_solution_on_a_polyhedron():
+    with pytest.raises(ValueError, match="polyhedron"):
+        eqcy.solve(examples.load("fukushima")).sensitivity()
+    with pytest.raises(ValueError, match="MAX_ITER"):
+        eqcy.solve(small(), max_iter=0).sensitivity()
