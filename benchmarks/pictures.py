@@ -3,16 +3,16 @@
 import contextlib
 import io
 import re
-from pathlib import Path
+import tempfile
 
 import matplotlib
 from measuring import duration, race
+from pages import DOCS, rewrite
 
 import eqcy
 from eqcy import examples
 from eqcy.cli import main
 
-DOCS = Path(__file__).parents[1] / "docs"
 PROFILED = ["auto", "GoldenRatio", "ForwardBackwardForward", "Extragradient", "HybridExtragradient"]
 
 
@@ -24,7 +24,11 @@ def _documented_comparison() -> eqcy.Comparison:
     """Run the first code block of the page, so that its table and plots are its own."""
     code = re.findall(r"```python\n(.*?)```", (DOCS / "comparing.md").read_text("utf-8"), re.S)[0]
     names: dict[str, eqcy.Comparison] = {}
-    with contextlib.redirect_stdout(io.StringIO()):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
         exec(code, names)
     return names["comparison"]
 
@@ -52,8 +56,8 @@ def section(headlines: dict[str, str]) -> str:
     problems += [examples.random_nash_cournot(10, 50, seed) for seed in range(5)]
     problems += ["electricity-market", "river-basin", "harker", "murphy5", "nash10", "fukushima"]
     _save(eqcy.compare(problems, PROFILED, tol=1e-6, history=False).plot_profile(), "profile")
-    (DOCS / "measured" / "comparison.md").write_text(comparison.to_markdown(), "utf-8")
-    (DOCS / "measured" / "reproduce.txt").write_text(_reproduce() + "\n", "utf-8")
+    rewrite(DOCS / "comparing.md", comparison.to_markdown())
+    rewrite(DOCS / "papers.md", f"```text\n{_reproduce()}\n```")
     return f"""## Profile
 
 The share of {len(problems)} problems solved to `tol=1e-6` within a factor of the best time: ten of

@@ -1,6 +1,7 @@
 """Run the benchmarks and write what the docs show: python benchmarks/run.py [SECTION ...]
 
-With section names it only prints those. It needs the extra: pip install -e ".[benchmark]".
+With section names it prints those, and leaves the benchmarks page as it is.
+It needs the extra: pip install -e ".[benchmark]".
 """
 
 import importlib
@@ -11,9 +12,10 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+from pages import DOCS, ROOT, rewrite
+
 SECTIONS = ["affine", "loops", "embedding", "large", "pictures"]
-PACKAGES = ["eqcy", "numpy", "scipy", "quadprog", "daqp", "quantecon", "nashopt", "numba"]
-ROOT = Path(__file__).parents[1]
+PACKAGES = ["numpy", "scipy", "quadprog", "daqp", "quantecon", "nashopt", "numba"]
 
 
 def _machine() -> str:
@@ -48,11 +50,9 @@ def main() -> None:
         parts.append(importlib.import_module(name).section(headlines))
         print(parts[-1], flush=True)
     if not sys.argv[1:]:
-        (ROOT / "docs" / "benchmarks.md").write_text("\n".join(parts), "utf-8")
+        (DOCS / "benchmarks.md").write_text("\n".join(parts), "utf-8")
         lines = "".join(f"- {what}: {figure}.\n" for what, figure in headlines.items())
-        readme = ROOT / "README.md"
-        pattern = r"(?<=<!-- measured -->\n).*(?=<!-- end -->)"
-        readme.write_text(re.sub(pattern, lines, readme.read_text("utf-8"), flags=re.S), "utf-8")
+        rewrite(ROOT / "README.md", lines)
 
 
 if __name__ == "__main__":

@@ -100,7 +100,10 @@ class Comparison:
         curves, ax = self._curves(name, points), _plots.new_axes(ax)
         ax.set_yscale("log")
         self._scale_progress(ax, curves, x)
-        labels = "time (s)" if x == "time" else x, "distance to the solution" if y == "error" else y
+        labels = (
+            "seconds in the method" if x == "time" else x,
+            "distance to the solution" if y == "error" else y,
+        )
         return _plots.draw(ax, curves, (*labels, name))
 
     def plot_step_sizes(self, problem: str | None = None, ax: Any = None) -> Any:

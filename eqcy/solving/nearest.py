@@ -88,12 +88,12 @@ def _by_projection(campaign: Campaign, x0: Array) -> Result | None:
 
 
 def _folded(problem: Problem) -> Problem | None:
-    """With the polyhedra that the mappings project on as constraints, which have no kinks.
+    """With the sets that the mappings project on as constraints, which have no kinks.
 
     It has every common solution and maybe more, so its nearest counts if it passes the test.
     """
     fixed = fixed_sets(problem)
-    if not (fixed and problem._parts() and all(part._polyhedral for part in fixed)):
+    if not (fixed and problem._parts()):
         return None
     if problem.bifunction is not None and problem.bifunction._prox is not None:
         return None

@@ -1,0 +1,59 @@
+"""Every example in the README, the docs and the docstrings runs and prints what it shows."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+
+import matplotlib.pyplot as plt
+import pytest
+from support import ROOT
+
+import eqcy
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S)
+PUBLIC = "sets operators bifunctions mappings spaces schedules models examples solvers"
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_a_pages_blocks_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("Agg")
+    names = {"__name__": "__main__"}
+    for code, shown in BLOCK.findall(page.read_text("utf-8")):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert printed == shown or not shown
+    plt.close("all")
+
+
+def test_links_lead_to_files():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_docstring_examples():
+    names = [found.name for found in pkgutil.walk_packages(eqcy.__path__, "eqcy.")]
+    modules = [importlib.import_module(name) for name in names if name != "eqcy.__main__"]
+    outcomes = [doctest.testmod(module) for module in modules]
+    assert sum(found.attempted for found in outcomes) > 10 and not any(
+        found.failed for found in outcomes
+    )
+
+
+@pytest.mark.parametrize("module", [eqcy, *(getattr(eqcy, name) for name in PUBLIC.split())])
+def test_every_public_name_is_documented(module):
+    for name in module.__all__:
+        item = getattr(module, name)
+        assert item.__doc__, name
+        for attribute, member in inspect.getmembers(item) if inspect.isclass(item) else ():
+            defined_here = (getattr(member, "__module__", None) or "").startswith("eqcy")
+            if attribute[0] != "_" and (defined_here or isinstance(member, property)):
+                assert inspect.getdoc(member), (name, attribute)
