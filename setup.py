@@ -26,7 +26,7 @@ MACROS = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
 # For .ci/checked. The kernels use pointers, which Cython cannot check, so blocks get guards.
 CHECKS = os.environ.get("EQCY_CHECKS", "")
 if CHECKS:
-    DIRECTIVES |= {"boundscheck": True, "nonecheck": True}
+    DIRECTIVES["boundscheck"] = True
     MACROS.append(("EQCY_GUARD", "64" if CHECKS == "bounds" else "0"))
 if CHECKS == "address":
     COMPILE_FLAGS, LINK_FLAGS = ["-O1", "-g", "-fsanitize=address"], ["-fsanitize=address"]

@@ -127,3 +127,18 @@ def monotonicity(problem: Problem, part: Bifunction, centers: Sequence[Array]) -
                     if breaks(x, y, field(x), field(y)):
                         return Monotonicity(False, False, (x, y))
     return Monotonicity(True, False)
+
+
+def are_demicontractive(problem: Problem, x0: Array, fixed: Array) -> bool:
+    """Whether, on samples, each mapping moves points towards its fixed point `fixed`."""
+    geometry = problem.space._geometry()
+    maps = [S._map(geometry) for S in problem.fixed_points if not S._quasi_nonexpansive]
+    with np.errstate(all="ignore"):
+        for x in Sampler(problem, [x0, fixed]).points(_SAMPLES) if maps else ():
+            for S in maps:
+                pull = geometry.dual(x) - geometry.dual(S(x))
+                if pull @ (x - fixed) < -1e-6 * np.linalg.norm(pull) * np.linalg.norm(
+                    np.append(x, fixed)
+                ):
+                    return False
+    return True

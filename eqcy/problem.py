@@ -81,6 +81,8 @@ class Problem:
     _shown: int | None = None
     # It tends to have several solutions, so stay near the start.
     _local = False
+    # A model whose checks rest on its matrix does not let a workspace replace it.
+    _takes_new_matrix = True
 
     def __init__(
         self,

@@ -128,11 +128,12 @@ class Result:
         given = self.multipliers
         if self._origin is None or given is None:
             raise ValueError(
-                "sensitivity needs a solution of one operator or Quadratic on a polyhedron"
+                "sensitivity needs one operator or Quadratic on a polyhedron, with no fixed_points "
+                "and no player's own constraints"
                 if self.success
                 else f"sensitivity needs a solution, but the status is {self.status.name}"
             )
-        return sensitivity_at(self._origin, self.x, given.ineq, given.lower, given.upper)
+        return sensitivity_at(self._origin, self.x, given.ineq, given.eq, given.lower, given.upper)
 
     def __getstate__(self) -> dict[str, Any]:
         # A result pickles even if the user's function or exception does not.

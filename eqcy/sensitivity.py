@@ -58,7 +58,7 @@ def _doubts(kinks: bool, active: Array, J: Array) -> list[str]:
 
 
 def sensitivity_at(
-    origin: Origin, x: Array, ineq: Array, lower: Array, upper: Array
+    origin: Origin, x: Array, ineq: Array, eq: Array, lower: Array, upper: Array
 ) -> Sensitivity:
     """Differentiate the KKT equations on the active set, in units that balance the Jacobian."""
     linear, n, m = origin.linear, x.size, origin.linear.m
@@ -69,13 +69,13 @@ def sensitivity_at(
     normals = np.concatenate([linear.dense_rows(), np.eye(n), np.eye(n)]) * units
     lengths = np.linalg.norm(normals, axis=1)
     prices = np.concatenate([np.zeros(m), lower, upper])
-    prices[:m][~equal] = ineq
+    prices[:m][~equal], prices[:m][equal] = ineq, np.abs(eq)
     prices *= lengths
     slack = np.concatenate([linear.hi - linear.A @ x, x - linear.lb, linear.ub - x])
-    size = np.abs(x / units).max()
+    size = max(np.abs(x / units).max(), 1e-3 * prices.max())  # x may be mere rounding
     touching = (slack <= _ZERO * size * lengths) & (lengths > 0)
     held = (prices > _ZERO * max(prices.max(), size * np.abs(J).max())) & (lengths > 0)
-    held[:m] |= equal & touching[:m]
+    held[:m] |= equal & (lengths[:m] > 0)
     held[m:] |= np.concatenate([pinned & (upper <= lower), pinned & (upper > lower)])
     touching[m:] &= ~np.tile(pinned, 2)
     active, count = normals[held] / lengths[held, None], np.count_nonzero(held)

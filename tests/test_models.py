@@ -136,6 +136,31 @@ def test_a_players_own_constraint_binds_that_player_alone():
     assert result.residual < 1e-9 and result.history.x.shape[1] == seen[0].x.size == 2
 
 
+@pytest.mark.parametrize("x0", [[1, 0], [0.9, 0.1], [0.5, 0.5]])
+def test_a_start_that_is_one_of_many_generalized_equilibria_stays(x0):
+    costs = [lambda x: (x[0] - 1) ** 2, lambda x: (x[1] - 0.5) ** 2]
+    game = NashGame([Player(cost, None, 1, ([[1, 1]], [1])) for cost in costs])
+    np.testing.assert_allclose(eqcy.solve(game, x0).x, x0, atol=1e-8)
+
+
+def test_a_rival_who_leaves_no_room_means_no_equilibrium():
+    cramped = Player(lambda x: (x[0] - 1) ** 2, None, sets.Box(0, 5), ([[1, 1]], [1]))
+    game = NashGame([cramped, Player(lambda x: (x[1] - 3) ** 2, strategies=sets.Box(0, 5))])
+    assert not eqcy.solve(game).success
+    assert np.isnan(harker().best_response_gaps([9, 9])).all()
+
+
+def test_costs_that_are_infinitely_steep_at_the_start():
+    costs = [lambda x, i=i: x[i] - 3 * (i + 1) * np.sqrt(x.sum()) for i in range(2)]
+    game = NashGame([Player(cost, strategies=sets.Box(0, 100)) for cost in costs])
+    np.testing.assert_allclose(eqcy.solve(game).x, [0, 9], atol=1e-7)
+
+
+def test_the_start_sizes_a_minimization():
+    problem = Minimization(lambda x: np.sum((x - [1, 2, 3]) ** 2), sets.Box(0, 2))
+    np.testing.assert_allclose(eqcy.solve(problem, [0, 0, 0]).x, [1, 2, 2], atol=1e-8)
+
+
 def test_a_curved_shared_set():
     players = [Player(lambda x, i=i: (x[i] - 2) ** 2, strategies=POSITIVE) for i in range(2)]
     game = NashGame(players, sets.Ball([0, 0], 1))
@@ -271,6 +296,7 @@ def test_examples_pickle(name):
             "marginal_cost has length 2",
         ),
         (lambda: Cournot(LinearDemand(9, 1), [1, 2], cost_slope=-1), "cost_slope"),
+        (lambda: Cournot(IsoelasticDemand(100, 1), [1]), "no equilibrium"),
     ],
 )
 def test_bad_models_are_named(call, message):

@@ -118,3 +118,16 @@ def test_with_no_common_point_it_fails():
         Problem(sets.Whole(2), fixed_points=apart), [0, 1], nearest=True, max_iter=5000
     )
     assert not result.success and not result.nearest
+
+
+@pytest.mark.parametrize(("size", "far"), [(1, 100), (1, 1e6), (1e-6, 1)])
+def test_a_path_that_rests_on_a_corner_is_followed_on(size, far):
+    problem = Problem(sets.Box(0, size, 2), operator=lambda x: np.ones(2) * (x.sum() - size))
+    result = eqcy.solve(problem, [far, far + 0.4 * size], nearest=True)
+    assert result.nearest
+    np.testing.assert_allclose(result.x / size, [0.3, 0.7], atol=1e-6)
+
+
+def test_a_mapping_with_scattered_fixed_points_leaves_doubt():
+    problem = Problem(sets.Whole(1), fixed_points=lambda x: x - np.sin(x) / 2)
+    assert eqcy.solve(problem, [2], nearest=True).nearest is False

@@ -185,3 +185,14 @@ def test_two_parts_have_a_common_solution_not_that_of_their_sum():
         sets.Whole(1), operator=lambda x: x - 1, bifunction=bifunctions.Quadratic(1, 0, 1)
     )
     assert not eqcy.solve(apart).success
+
+
+def test_logarithms_that_are_undefined_on_the_boundary():
+    shares = np.array([1.0, 2, 3])
+    above = sets.LevelSet(lambda x: -np.log(x).sum(), lambda x: -1 / x, 2)
+    with np.errstate(all="ignore"):
+        split = eqcy.solve(Problem(sets.Simplex(3), bifunction=lambda x, y: shares @ np.log(x / y)))
+        corner = eqcy.solve(
+            Problem(sets.Intersection(sets.Box(0, np.inf), above), operator=lambda x: x + 1), [2, 2]
+        )
+    np.testing.assert_allclose([*split.x, *corner.x], [*shares / 6, 1, 1], atol=1e-7)

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import FOR_OPERATORS, NAMES, QUICK, SOLUTION, M, Q, small
 
 import eqcy
@@ -113,3 +115,59 @@ def test_the_residual_is_the_documented_one():
     assert problem.residual(x) == pytest.approx(np.linalg.norm(x - y))
     boxed = Problem(sets.Box(0, 1), operator=operators.Affine(M, Q))
     assert boxed.residual(x) == pytest.approx(np.linalg.norm(x - np.clip(x - M @ x - Q, 0, 1)))
+
+
+@given(st.integers(0, 2**32), st.booleans())
+@settings(max_examples=150)
+def test_a_singular_problem_is_not_solved_by_rounding_far_away(seed, bounded):
+    random = np.random.default_rng(seed)
+    n = random.integers(2, 6)
+    ray, B = random.integers(1, 4, n), random.integers(-9, 10, (n, n))
+    B = B * (ray @ ray) - np.outer(ray, ray @ B)
+    q = random.integers(-5, 6, n)
+    q[0] -= q @ ray + 1 if q @ ray >= 0 else 0
+    F = operators.Affine(B @ B.T / 10.0 ** random.integers(5), q)
+    result = eqcy.solve(Problem(sets.Box(0, np.inf) if bounded else sets.Whole(n), operator=F))
+    assert result.status is Status.NO_SOLUTION
+
+
+@pytest.mark.parametrize("S", [lambda x: x + 1, lambda x: x + 1e-6, lambda x: np.hypot(x, 1)])
+@pytest.mark.parametrize("x0", [0, 1000])
+def test_a_mapping_that_only_rounding_fixes(S, x0):
+    result = eqcy.solve(Problem(sets.Whole(1), fixed_points=S), x0)
+    assert not result.success and result.residual > 0
+
+
+def test_a_mapping_that_barely_moves_does_not_fix_the_start():
+    problem = Problem(sets.Whole(1), fixed_points=mappings.Affine(1 - 1e-9, 1e-9))
+    assert not solvers.Mann().solve(problem, max_iter=100).success
+
+
+def test_a_huge_force_does_not_hide_a_small_one():
+    problem = Problem(sets.Box(0, np.inf, 2), operator=lambda x: np.array([1e14, -1.0]))
+    assert not eqcy.solve(problem, method="SemismoothNewton").success
+
+
+@pytest.mark.parametrize(
+    ("C", "F", "x0", "solution"),
+    [
+        (sets.Whole(2), lambda x: np.exp(x) - 2, [60, 0], np.log(2)),
+        (sets.Whole(2), lambda x: np.exp(x) - 2, [100, 0], np.log(2)),
+        (sets.Whole(1), lambda x: np.exp(x - 3e6) - 2, [3e6], 3e6 + np.log(2)),
+        (sets.Whole(1), lambda x: x + 1e9 * np.maximum(x - 1, 0), [5], 0),
+        (sets.Whole(2), lambda x: [x[0] - 1e7, np.exp(x[1]) - 2], [0, 0], [1e7, np.log(2)]),
+        (sets.Ball([0, 0], 10), operators.Affine(np.diag([1e14, 1]), [-1e14, -2]), [0, 0], [1, 2]),
+        (
+            sets.Ball([0, 0], 5e12),
+            operators.Affine(np.eye(2), [-6e12, -8e12]),
+            [0, 0],
+            [3e12, 4e12],
+        ),
+        (sets.Simplex(2, 3e12), operators.Affine(np.diag([1, 2])), [0, 0], [2e12, 1e12]),
+    ],
+)
+def test_steep_stretches_and_huge_solutions(C, F, x0, solution):
+    with np.errstate(over="ignore"):
+        result = eqcy.solve(Problem(C, operator=F), x0)
+    assert result.success
+    np.testing.assert_allclose(result.x, solution, rtol=1e-13, atol=1e-7)

@@ -210,3 +210,18 @@ def test_sensitivity_needs_a_solution_on_a_polyhedron():
         eqcy.solve(examples.load("fukushima")).sensitivity()
     with pytest.raises(ValueError, match="MAX_ITER"):
         eqcy.solve(small(), max_iter=0).sensitivity()
+
+
+def test_sensitivity_at_the_origin_keeps_the_equality():
+    C = sets.Polyhedron(A_eq=[[6, 5]], b_eq=[0], lb=[0, -1], ub=5)
+    found = eqcy.solve(
+        Problem(C, operator=operators.Affine([[3, 1], [1, 2]], [0, -5]))
+    ).sensitivity()
+    np.testing.assert_allclose(
+        [*found.dx_dq.ravel(), *found.dx_db_eq.ravel()], [0, 0, 0, 0, 0, 0.2], atol=1e-12
+    )
+
+
+def test_a_games_matrix_cannot_be_replaced_behind_its_convexity_check():
+    with pytest.raises(ValueError, match="M cannot be updated in this game"):
+        eqcy.prepare(examples.load("harker")).update(M=-np.eye(2))

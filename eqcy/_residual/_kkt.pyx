@@ -1,7 +1,7 @@
 """The KKT residual on a polyhedron, and the test on it."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, fmax, fmin, sqrt
+from libc.math cimport INFINITY, fabs, fmax, fmin, sqrt
 
 from eqcy._residual._judge cimport FAILS, PASSES
 from eqcy._residual._scale cimport allowed_distance, length_unit, rounding_allowance
@@ -45,15 +45,18 @@ cdef class KKTJudge(Judge):
     cdef int measure(self, const double* x, const double* duals) except -1 nogil:
         cdef Py_ssize_t i, j
         cdef double unit = length_unit(self.stick, largest(self.n, x))
-        cdef double total = 0, length, allowed, beyond, slack
+        cdef double total = 0, length, allowed, beyond, slack, limit
         self.A.apply(x, self.values)
         self.A.magnitudes(x, self.lengths, self.row_sizes)
         self.rows_hold, self.gap = True, 0
+        self.stick.reach = 0
+        for j in range(self.A.m):
+            limit = fabs(self.hi[j])
+            if limit < INFINITY and fabs(self.values[j] - self.hi[j]) < 1e-6 * limit:
+                self.stick.reach = fmax(self.stick.reach, limit / self.lengths[j])
         for j in range(self.A.m):
             length = self.lengths[j] if self.lengths[j] > 0 else 1
-            allowed = length * (
-                self.stick.tol * unit + rounding_allowance(self.stick, self.row_sizes[j] / length)
-            )
+            allowed = self.stick.tol * unit * length + 500 * DBL_EPSILON * self.row_sizes[j]
             beyond = self.values[j] - clip(self.values[j], self.lo[j], self.hi[j])
             slack = fabs(self.values[j] - (self.hi[j] if duals[j] > 0 else self.lo[j]))
             self.rows_hold &= fabs(beyond) <= allowed
@@ -75,7 +78,7 @@ cdef class KKTJudge(Judge):
         return 0
 
     cdef int test(self, const double* x, const double* duals, bint thorough) except -1 nogil:
-        if not self.rows_hold or self.residual != self.residual:
+        if not (self.rows_hold and self.residual < INFINITY):
             return FAILS
         cdef Py_ssize_t i
         cdef double size = largest(self.n, x), unit = length_unit(self.stick, size)
@@ -83,15 +86,19 @@ cdef class KKTJudge(Judge):
         cdef double rounding = 500 * self.scale.field.precision
         cdef double gap = self.gap, turnover = 0, allowed, slack, value, reach
         # Each variable's forces must balance to `tol` of their own size.
-        self.scale.estimate(x, fmax(size, unit))
+        self.stick.reach = fmax(self.stick.reach, largest(self.n, self.stick.origin))
+        if not self.scale.survey(x, &self.stick):
+            return FAILS
+        cdef double blur = 1e-7 * fmax(self.stick.reach, 0.1) * rounding / (500 * DBL_EPSILON)
         for i in range(self.n):
             value = fabs(self.scale.values[i])
             # A row's slope may come from a variable in tiny units; its terms cannot mislead.
             reach = self.scale.slopes[i] * unit
             reach = fmin(reach, self.scale.sizes[i] + 1e-4 * reach)
             allowed = tol * (value + fmin(self.load[i], strongest) + reach)
-            allowed += fmin(rounding * self.scale.sizes[i], 1e3 * tol * self.scale.slopes[i])
-            allowed += fmin(rounding * fmax(self.load[i], strongest), 1e3 * tol * strongest)
+            allowed += fmin(rounding * self.scale.sizes[i], blur * self.scale.slopes[i])
+            if self.load[i] > 0:  # the multipliers carry the rounding of the strongest force
+                allowed += fmin(rounding * fmax(self.load[i], strongest), 1e3 * tol * strongest)
             turnover += value * fabs(x[i]) + self.scale.sizes[i] * fmin(fabs(x[i]), unit)
             if not self.scale.lb[i] <= x[i] <= self.scale.ub[i]:
                 return FAILS
@@ -100,5 +107,9 @@ cdef class KKTJudge(Judge):
                 if slack > tol * unit + rounding_allowance(self.stick, fabs(x[i])):
                     return FAILS
                 gap += fabs(self.force[i]) * slack
+        for i in range(self.A.m):  # the rows too must be told from their rounding
+            if self.row_sizes[i] > 1e8 * fmax(self.stick.reach, 0.1) * self.lengths[i]:
+                if self.values[i] + 1e-12 * self.row_sizes[i] > self.hi[i]:
+                    return FAILS
         # Huge multipliers can make a barely violated row matter.
         return PASSES if gap <= tol * (turnover + strongest * unit) else FAILS

@@ -9,7 +9,11 @@ from eqcy.linalg._maps cimport Map
 
 cdef struct Yardstick:
     double tol
+    const double* origin  # the user's start
     double start_size  # ‖x_0‖∞
+    # The size of a solution that the start and the data account for. Far beyond it, rounding
+    # hides the forces, so a point that ran away would look like a solution.
+    double reach
 
 
 cdef inline double length_unit(Yardstick stick, double size) noexcept nogil:
@@ -17,8 +21,13 @@ cdef inline double length_unit(Yardstick stick, double size) noexcept nogil:
     return fmin(fmax(fmax(size, stick.start_size), 1e-4), 1)
 
 
+cdef inline bint is_large(double size) noexcept nogil:
+    # Only then does `reach` matter.
+    return size > 1e5
+
+
 cdef inline double rounding_allowance(Yardstick stick, double size) noexcept nogil:
-    return fmin(500 * DBL_EPSILON * size, 1e3 * stick.tol)
+    return fmin(500 * DBL_EPSILON * size, 1e-7 * fmax(stick.reach, 0.1))
 
 
 cdef inline double allowed_distance(Yardstick stick, double size) noexcept nogil:
@@ -35,10 +44,16 @@ cdef class Scale(Kernel):
     cdef double* sizes  # |J| |x|, which sets the rounding error of F
     cdef double* probe
     cdef double* change
+    cdef double* rates
     cdef double* far_slopes
 
     cdef int evaluate(self, const double* x) except -1 nogil  # `values` only
-    cdef int estimate(self, const double* x, double length) except -1 nogil  # the rest
-    cdef int sample(self, const double* x, double width, double* out) except -1 nogil
-    # The number σ that the residual test divides F by.
-    cdef double divisor(self, double length, double allowed) noexcept nogil
+    # The rest, by probes about `width` long. Returns whether all are finite.
+    cdef int estimate(self, const double* x, double width, double length) except -1 nogil
+    # `estimate` for a test, which also raises the yardstick's reach. Returns whether F can be
+    # told from its rounding errors at x.
+    cdef int survey(self, const double* x, Yardstick* stick) except -1 nogil
+    cdef int sample(self, const double* x, double width, double share, double* out) except -1 nogil
+    # The number σ that the residual test divides F by. Zeroes the entries of `force`, if given,
+    # that are mere rounding, so that their noise does not hide a flatter row.
+    cdef double divisor(self, double length, double allowed, double* force) noexcept nogil

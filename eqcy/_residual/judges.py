@@ -59,15 +59,16 @@ def natural_judge(
     """The judge by projections. Without `testing` it only measures."""
     geometry = space._hilbert()._geometry()
     maps = _member_maps(mappings, space)
+    reported = tests = [_gap(part, C, space, counted) for part in parts or [Variational(None)]]
     if not parts:
         counted.extend(maps)
-        distance = [_gap(Variational(None), C, space, counted)]
-        return NaturalJudge(geometry, distance, distance, maps)
-    tests = [
-        _gap(part._plain(), C, space, counted, scale_of(part, C, space, counted))
-        for part in (parts if testing else [])
-    ]
-    return NaturalJudge(geometry, [_gap(part, C, space, counted) for part in parts], tests, maps)
+    elif testing:
+        scales = [scale_of(part, C, space, counted) for part in parts]
+        tests = [_gap(p._plain(), C, space, counted, s) for p, s in zip(parts, scales, strict=True)]
+    judge = NaturalJudge(geometry, reported, tests, maps)
+    if testing:
+        judge.prepare_tests(C._linear.lb, C._linear.ub, C._extent())
+    return judge
 
 
 def natural_equation(

@@ -77,6 +77,7 @@ cdef class Section(Kernel):
         combine(self.n, 1, xi, -step, self.linear, self.work)
         if self.h is not None:
             region.weigh(<void*>self.h, step)
+        region.hint(self.x)
         region.calls += 1
         return region.project(self.work, y)
 

@@ -116,6 +116,8 @@ def compare(given: Namespace) -> int:
     if given.output and not writer:
         raise ValueError("--output must end in .csv, .md or .tex")
     if given.plot:
+        if Path(given.plot).suffix.casefold() not in (".png", ".pdf", ".svg", ".eps", ".jpg"):
+            raise ValueError("--plot must end in .png, .pdf, .svg, .eps or .jpg")
         optional("matplotlib").use("Agg")
     names = [name for entry in given.solvers or _DEFAULT_SOLVERS for name in entry.split(",")]
     options = _limits(given) | {"history": bool(given.plot) and len(problems) == 1}

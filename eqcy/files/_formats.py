@@ -92,7 +92,7 @@ def read_npz(path: Path, check_keys: KeyCheck) -> dict[str, Any]:
             if dtype.kind not in "fiub":
                 raise ValueError(
                     f"{key} must hold real numbers, not {dtype.name} values; objects are never "
-                    "unpickled, so save a sparse matrix in a .mat file"
+                    "unpickled, so leave out a None, and save a sparse matrix in a .mat file"
                 )
         _require_size(shapes, shapes)
         arrays = {}

@@ -90,6 +90,9 @@ def load(path: str | os.PathLike[str]) -> Problem:
     try:
         problem = _problem(content)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        reason = str(error)
+        for own, name in _MATLAB_NAMES.items():  # speak of the keys that the file uses
+            reason = reason.replace(name, own) if content.keys() & _MATLAB_NAMES else reason
+        raise ValueError(f"{path}: {reason}") from None
     problem.name = path.name
     return problem

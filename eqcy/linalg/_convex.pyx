@@ -135,6 +135,7 @@ cdef class PythonConvex(Convex):
     cdef object subgradient
     cdef str name
     cdef bint differenced
+    cdef double roughness  # of the last stencil
     cdef double* probe
     cdef double* base
 
@@ -186,16 +187,22 @@ cdef class PythonConvex(Convex):
         cdef double left = f[0] - 2 * f[1] + f[2], right = f[2] - 2 * f[3] + f[4]
         cdef double bend = f[1] - 2 * f[2] + f[3]
         cdef double roughness = fabs(left - bend) + fabs(right - bend)
-        escape[0] = 0
+        escape[0], self.roughness = 0, roughness
         if not roughness <= 0.01 * fabs(bend) + 1e-9 * fabs(f[3] - f[1]) + 1e-13 * fabs(middle):
             escape[0] = -1 if left < right or right != right else 1
         return 0
+
+    cdef bint is_noise(self, double roughness, double wide, double narrow) noexcept nogil:
+        # A kink's roughness shrinks with the stencil. Cancellation's stays, or blanks the slope.
+        return self.roughness > 0.2 * roughness or (
+            narrow == 0 and self.roughness == 0 and fabs(wide) * SMOOTH_STEP > 3 * roughness
+        )
 
     cdef int minorant(self, const double* y, double* slope, double* height) except -1 nogil:
         if not self.differenced:
             return Convex.minorant(self, y, slope, height)
         # Differences across a kink are no subgradient, so step aside and take the tangent there.
-        cdef double floor = clip(largest(self.n, y), 1e-2, 1), size, escape = 0
+        cdef double floor = clip(largest(self.n, y), 1e-2, 1), size, escape = 0, wide, roughness
         cdef Py_ssize_t i
         cdef int attempt
         cdef bint rough
@@ -208,7 +215,10 @@ cdef class PythonConvex(Convex):
                 size = clip(fabs(y[i]), floor, INFINITY)
                 self.stencil(i, SMOOTH_STEP * size, height[0], &slope[i], &escape)
                 if escape != 0:
+                    wide, roughness = slope[i], self.roughness
                     self.stencil(i, KINK_STEP * size, height[0], &slope[i], &escape)
+                    if self.is_noise(roughness, wide, slope[i]):
+                        slope[i], escape = wide, 0
                 if escape != 0 and attempt < 3:
                     self.base[i] += (3 + attempt + i % 3) * KINK_STEP * size * escape
                     self.probe[i] = self.base[i]

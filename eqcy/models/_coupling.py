@@ -17,6 +17,7 @@ from eqcy.result import Result
 from eqcy.sets._base import ConvexSet
 from eqcy.sets._combined import Product
 from eqcy.sets._polyhedra import Box
+from eqcy.solvers._outcome import SOLVED_MESSAGE
 
 
 def _as_rows(constraints: Linear) -> Linear:
@@ -59,6 +60,18 @@ class Coupling:
         lifted._shown, lifted._local = self.n, True
         return lifted
 
+    def start(self, x0: Array) -> Array:
+        """x0 with the prices that balance its tight rows best, so that an equilibrium stays."""
+        from scipy.sparse.linalg import lsqr
+
+        bounds, prices = self.common._linear, np.zeros(self.rows.m)
+        x = np.clip(x0, bounds.lb, bounds.ub)
+        tight = np.flatnonzero(self.rows.A @ x >= self.rows.hi - 1e-2 * (abs(self.rows.A) @ abs(x)))
+        free = np.flatnonzero((bounds.lb < x) & (x < bounds.ub))
+        if tight.size and free.size and np.isfinite(slopes := self.gradient(x)).all():
+            prices[tight] = lsqr(self.forces[free][:, tight], -slopes[free], atol=0, btol=0)[0]
+        return np.append(x0, np.where(self.equal, prices, np.maximum(prices, 0)))
+
     def lowered(self, result: Result) -> Result:
         """The result in the game's own variables, with the new prices after the other rows'."""
         x, prices, given = result.x[: self.n].copy(), result.x[self.n :], result.multipliers
@@ -68,7 +81,10 @@ class Coupling:
             given.lower, given.upper = given.lower[: self.n], given.upper[: self.n]
         if result.history is not None and result.history.x is not None:
             result.history.x = result.history.x[:, : self.n]
-        if result.nearest:
+        if result.nearest is not None and result.success:
             result.nearest = False
-            result.message += " That counts the multipliers too, so it may not hold for x alone."
+            result.message = (
+                f"{SOLVED_MESSAGE} It may not be the solution nearest x0: with a player's own "
+                "constraints the equilibria need not form a convex set."
+            )
         return dataclasses.replace(result, x=x, _origin=None)

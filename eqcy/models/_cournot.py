@@ -123,6 +123,12 @@ class Cournot(NashGame):
         self.cost_exponent = _nonnegative(cost_exponent, "cost_exponent", n)
         self.capacity = _nonnegative(capacity, "capacity", n, allow_infinite=True)
         self._assign(range(1, n + 1) if owner is None else owner, n)
+        sellers = np.unique(self._firm[self.capacity > 0]).size
+        if isinstance(demand, IsoelasticDemand) and sellers * demand.elasticity <= 1:
+            raise ValueError(
+                f"with {sellers} firms, elasticity must be above {1 / max(sellers, 1):.3g}: else "
+                "cutting output always pays, and there is no equilibrium"
+            )
         self.shared = (
             None if shared is None else require_size(as_set(shared, "shared"), n, "shared")
         )

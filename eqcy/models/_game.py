@@ -56,6 +56,7 @@ class NashGame(Problem):
     """
 
     _coupling: Coupling | None = None
+    _takes_new_matrix = False
 
     def __init__(self, players: Iterable[Player], shared: Any = None) -> None:
         self.players = tuple(players) if isinstance(players, Iterable) else ()
@@ -96,7 +97,7 @@ class NashGame(Problem):
 
         Each cost is minimised by projected gradient descent on its values, from x and from
         eight other starts. For a cost that is not convex that is a search, not a proof. The
-        gap is NaN if the rivals leave a player no feasible strategy.
+        gap is NaN for a player whose part of x is not feasible.
         """
         return np.array([response.gain for response in self._responses(self._point(x))])
 
@@ -171,7 +172,8 @@ class NashGame(Problem):
         bounds, responses = self.feasible_set._linear, []
         for k, own in enumerate(self._blocks):
             project, widths = self._projection(k, x), bounds.ub[own] - bounds.lb[own]
-            if project is None:
+            allowed = 1e-4 * max(np.abs(x).max(), 1)
+            if project is None or np.abs(project(x[own]) - x[own]).max() > allowed:
                 responses.append(Response(x[own], np.nan, 0.0))
             else:
                 cost = self._own_cost(k, x)
@@ -182,9 +184,12 @@ class NashGame(Problem):
         if self._coupling is None:
             return run(self, x0)
         lifted = self._coupling.problem()
-        result = self._coupling.lowered(run(lifted, np.pad(x0, (0, lifted.n - self.n))))
+        result = self._coupling.lowered(run(lifted, self._coupling.start(x0)))
         if result.status is not Status.NOT_FINITE:
             result.residual = self.residual(result.x)
+        if result.success and not np.isfinite(result.residual):
+            result.status, result.multipliers = Status.STALLED, None
+            result.message = "The rivals leave a player no feasible strategy at this point."
         return result
 
     def _solved_by(self, run: Callable[[Problem, Array], Result], x0: Array, tol: float) -> Result:
@@ -201,7 +206,8 @@ class NashGame(Problem):
             result.status, result.multipliers, result.nearest = Status.STALLED, None, None
             result.message = (
                 f"The point is stationary but no equilibrium: {self._seats[k].name} would save "
-                f"{gains[k]:.3g} by deviating, so that cost is not convex. Try another x0."
+                f"{gains[k]:.3g} by deviating, so that cost is not convex, or its gradient is "
+                "wrong. Try another x0."
             )
             if len(tries) > _RETRIES:
                 break

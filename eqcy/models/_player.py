@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_offset
 from eqcy.linalg.functions import require_callable_or_none
 from eqcy.sets._base import ConvexSet, require_set
@@ -12,14 +14,21 @@ from eqcy.sets._polyhedra import Polyhedron, Whole
 
 def as_set(candidate: Any, name: str) -> ConvexSet:
     """A set, or the pair (A, b) for A x <= b."""
-    if isinstance(candidate, tuple) and len(candidate) == 2:
+    if (
+        isinstance(candidate, tuple)
+        and len(candidate) == 2
+        and not isinstance(candidate[0], ConvexSet)
+    ):
         return Polyhedron(*candidate)
+    if isinstance(candidate, list | tuple):
+        raise TypeError(f"{name} must be one set or a tuple (A, b): sets.Intersection joins sets")
     return require_set(candidate, name)
 
 
 def as_quadratic(cost: Any, name: str) -> tuple[AnyMatrix, Array]:
     """The symmetric H and the c of ½ xᵀ H x + c·x, from (H, c) or from H."""
-    H, c = cost if isinstance(cost, tuple) and len(cost) == 2 else (cost, None)
+    pair = isinstance(cost, tuple | list) and len(cost) == 2
+    H, c = cost if pair and (isinstance(cost, tuple) or np.ndim(cost[0]) == 2) else (cost, None)
     H = as_matrix(H, f"the matrix H of {name}", square=True)
     return (H + H.T) / 2, as_offset(c, f"the vector c of {name}", H.shape[0])
 

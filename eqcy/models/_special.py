@@ -26,6 +26,7 @@ class SaddlePoint(NashGame):
     L : callable or (H, c)
         ``L(x, y)``, convex in x and concave in y. A pair means ½ zᵀ H z + c·z for z = (x, y).
     X, Y : ConvexSet
+        ``sets.Box(0, 1)`` is one variable; give ``n`` for more.
     gradient : callable, optional
         ``gradient(x, y)`` returns the pair (∂L/∂x, ∂L/∂y).
     """
@@ -107,6 +108,7 @@ class Minimization(NashGame):
     objective : callable, (H, c) or None
         As the cost of a `Player`.
     feasible_set : ConvexSet
+        A `Box` of two single numbers takes its size from ``n``, the matrix or x0; else it is 1.
     gradient, hessian : callable, optional
     fixed_points : mappings, optional
         The minimiser must also be a fixed point of these.
@@ -129,13 +131,22 @@ class Minimization(NashGame):
         if isinstance(self.operator, Function):
             self.operator.jac = hessian
         Problem.__init__(self, self.feasible_set, operator=self.operator, fixed_points=fixed_points)
+        self._open_size, self._given = feasible_set._open_size, (objective, gradient, hessian)
+
+    def _fitting(self, x: ArrayLike) -> Problem:
+        if not self._open_size or np.size(x) <= 1:
+            return self
+        objective, *derivatives = self._given
+        C = self.players[0].strategies._sized(np.size(x))
+        return Minimization(objective, C, derivatives[0], derivatives[1], self.fixed_points)
 
 
 class Complementarity(Problem):
     """lb <= x <= ub, with Fᵢ(x) >= 0 at lb, Fᵢ(x) <= 0 at ub, and Fᵢ(x) = 0 between them.
 
     ``F`` is a callable with the optional Jacobian ``jac``, or an operator such as
-    `operators.Affine`. If both bounds are single numbers, F or x0 gives the size.
+    `operators.Affine`. If both bounds are single numbers, the matrix or x0 gives the size; else
+    it is 1.
     """
 
     def __init__(

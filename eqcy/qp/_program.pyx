@@ -39,6 +39,8 @@ cdef class ConvexProgram(Region):
     cdef double* move
     cdef double* target
     cdef double* work
+    cdef double* refuge  # the last point at which all was finite
+    cdef bint has_refuge
 
     def __init__(self, Region base not None, Rows tangents, list constraints, Rows cuts, bundle):
         super().__init__(base.space, cuts)
@@ -46,14 +48,19 @@ cdef class ConvexProgram(Region):
         self.base, self.tangents, self.make_bundle = base, tangents, bundle
         self.constraints, self.count = self.hold_all(constraints), len(constraints)
         self.precision = max([DBL_EPSILON] + [function.precision for function in constraints])
-        self.prices = self.vector(self.count)
+        self.prices, self.refuge = self.vector(self.count), self.vector(n)
         self.point, self.dual, self.slope = self.vector(n), self.vector(n), self.vector(n)
         self.force, self.old_force, self.old_dual = self.vector(n), self.vector(n), self.vector(n)
         self.move, self.target, self.work = self.vector(n), self.vector(n), self.vector(n)
 
+    cdef void hint(self, const double* x) noexcept nogil:
+        if not self.has_refuge:
+            copy(self.n, x, self.refuge)
+            self.has_refuge = True
+
     cdef int linearize(self) except -1 nogil:
         cdef Py_ssize_t i, n = self.n
-        cdef double height = 0
+        cdef double height = 0, total = 0
         self.space.to_dual(self.point, self.dual)
         if self.objective != NULL:
             (<Convex>self.objective).gradient(self.point, self.slope)
@@ -63,6 +70,20 @@ cdef class ConvexProgram(Region):
             (<Convex>self.constraints[i]).minorant(self.point, self.work, &height)
             self.tangents.put(i, self.work, -INFINITY, dot(n, self.work, self.point) - height)
             add(n, self.prices[i], self.work, self.force)
+            total += height
+        return isfinite(total + dot(n, self.force, self.force))
+
+    cdef int linearize_in_domain(self) except -1 nogil:
+        # A function such as a logarithm may be undefined at the point: go back until it is not.
+        for _ in range(40):
+            if self.linearize():
+                copy(self.n, self.point, self.refuge)
+                self.has_refuge = True
+                break
+            if not self.has_refuge:
+                break
+            combine(self.n, 0.5, self.point, 0.5, self.refuge, self.point)
+            scale(self.n, 0.5, self.move, self.move)
         return 0
 
     cdef void estimate_curvature(self) noexcept nogil:
@@ -99,7 +120,7 @@ cdef class ConvexProgram(Region):
         self.warm = False
         for step in range(20000):
             self.poll()
-            self.linearize()
+            self.linearize_in_domain()
             if step:
                 self.estimate_curvature()
             damping = 1 + self.curvature

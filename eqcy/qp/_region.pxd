@@ -41,6 +41,7 @@ cdef class Region(Kernel):
     cdef double resolution  # how far rounding may leave y from the answer, where that is much
 
     cdef void weigh(self, void* objective, double weight) noexcept nogil
+    cdef void hint(self, const double* x) noexcept nogil  # a point where the functions are finite
     cdef int project(self, const double* xi, double* y) except -1 nogil  # y is not xi
     # After `project`: ξ − J y − weight ∂h(y), in the normal cone at y. Zero if it is only noise.
     cdef int normal(self, const double* xi, const double* y, double* out) except -1 nogil

@@ -109,6 +109,9 @@ cdef class Region(Kernel):
     cdef void weigh(self, void* objective, double weight) noexcept nogil:
         self.objective, self.weight = objective, weight
 
+    cdef void hint(self, const double* x) noexcept nogil:
+        pass
+
     cdef int project(self, const double* xi, double* y) except -1 nogil:
         self.space.to_primal(xi, y)
         return EXACT

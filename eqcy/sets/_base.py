@@ -64,6 +64,13 @@ class ConvexSet:
     def _constraints(self) -> list[Convex]:
         return []
 
+    def _extent(self) -> float:
+        """How far from 0 the rows and the curved parts reach, as far as is known."""
+        A, _, hi, _, _ = self._linear
+        lengths = np.sqrt((A * A).sum(axis=1)) if hi.size else hi
+        known = (lengths > 0) & (np.abs(hi) < 1e15 * lengths)
+        return float(np.abs(hi[known] / lengths[known]).max(initial=0))
+
     def _closed_form(self, space: Geometry) -> Region | None:
         return None
 
@@ -127,6 +134,6 @@ def require_set(candidate: Any, name: str) -> ConvexSet:
     if not isinstance(candidate, ConvexSet):
         raise TypeError(
             f"{name} must be a set from eqcy.sets, not {type(candidate).__name__}; "
-            "sets.Custom(project, n) wraps a projection and sets.Whole(n) has no constraints"
+            "sets.Box(lb, ub) holds bounds, sets.Whole(n) none, and sets.Custom(project, n) any set"
         )
     return candidate

@@ -26,6 +26,9 @@ class Product(ConvexSet):
         self._linear = linear.product([part._linear for part in sets])
         self._polyhedral = all(part._polyhedral for part in sets)
 
+    def _extent(self) -> float:
+        return max(part._extent() for part in self.sets)
+
     def _constraints(self) -> list[Convex]:
         return [
             Embedded(function, start, self.n)
@@ -56,6 +59,9 @@ class Intersection(ConvexSet):
         self._linear = linear.intersection([part._linear for part in self.sets])
         self._polyhedral = all(part._polyhedral for part in sets)
         self._require_linear_part_nonempty()
+
+    def _extent(self) -> float:
+        return max(part._extent() for part in self.sets)
 
     def _constraints(self) -> list[Convex]:
         return [function for part in self.sets for function in part._constraints()]

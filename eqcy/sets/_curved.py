@@ -28,6 +28,9 @@ class _Centered(ConvexSet):
             Linear.bounds(self.center, self.center) if self._polyhedral else Linear.free(self.n)
         )
 
+    def _extent(self) -> float:
+        return float(np.abs(self.center).max()) + self.radius
+
 
 def _diagonal(entries: Array) -> Any:
     return sparse.diags_array(entries, format="csr")

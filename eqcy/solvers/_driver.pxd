@@ -23,6 +23,8 @@ cdef class Driver(Kernel):
     cdef double* duals  # its multipliers, if the method shares them
     cdef Py_ssize_t rows
 
+    cdef double* origin  # the start; the user's own if this run `resumes` another
+    cdef bint resumes
     cdef double* previous
     cdef double step_length
     cdef double began

@@ -23,6 +23,11 @@ cdef int check_room(double numbers) except -1 with gil:
     return 0
 
 
+cpdef bint ran_away(double residual, double size, double start_size) noexcept nogil:
+    """Whether a residual may be small only because the point is huge. It is no best point."""
+    return size > 1e7 * fmax(start_size, 1) and residual < 1e-12 * size
+
+
 cdef class Driver(Kernel):
     def __init__(self, Method method not None, Judge judge not None, Geometry space not None,
                  options, observer=None):
@@ -33,8 +38,11 @@ cdef class Driver(Kernel):
             self.width = COLUMNS + (self.n if options.history == "iterates" else 0)
         self.watching = self.width > 0 or options.callback is not None
         self.rows = 0 if method.duals == NULL else method.row_multipliers.size
-        self.answer = self.vector(2 * self.n + self.rows)
-        self.previous, self.duals = self.answer + self.n, self.answer + 2 * self.n
+        self.answer = self.vector(3 * self.n + self.rows)
+        self.previous, self.origin = self.answer + self.n, self.answer + 2 * self.n
+        self.duals, self.resumes = self.answer + 3 * self.n, options.origin is not None
+        if self.resumes:
+            self.origin = self.hold(options.origin, self.n)
 
     def drive(self):
         cdef int status
@@ -61,7 +69,10 @@ cdef class Driver(Kernel):
         self.residual, self.answer_is_near = NAN, False
         copy(self.n, x, self.answer)
         cdef int status = self.method.start()
-        self.judge.stick.tol, self.judge.stick.start_size = self.tol, largest(self.n, x)
+        if not self.resumes:
+            copy(self.n, x, self.origin)
+        self.judge.stick.tol, self.judge.stick.origin = self.tol, self.origin
+        self.judge.stick.start_size = largest(self.n, x)
         cdef double runaway = RUNAWAY * fmax(self.judge.stick.start_size, 1), now
         while True:
             if status == CONTINUE and self.nit >= self.max_iter:
@@ -92,18 +103,23 @@ cdef class Driver(Kernel):
             elif self.step_length > 1e-6 * runaway and not largest(self.n, x) < runaway:
                 status = DIVERGED
             elif self.stop_on_step and self.step_length <= self.tol and self.tol > 0:
-                status = STEP_TOLERANCE
+                if self.step_length > 0 or not self.method.provisional:
+                    status = STEP_TOLERANCE
             elif still >= STILL_STEPS and self.tol > 0:
                 status = STALLED
 
     cdef int inspect(self, int status, bint due) except -1 nogil:
         cdef double entered = clock(), elapsed = entered - self.began - self.measuring
-        if not isfinite(largest(self.n, self.method.x)):
+        cdef double size = largest(self.n, self.method.x)
+        if not isfinite(size):
             self.judge.residual = NAN
             status = NOT_FINITE if status == CONTINUE else status
         else:
             self.judge.measure(self.method.x, self.method.duals)
-            if self.judge.residual < self.residual or self.residual != self.residual:
+            if self.residual != self.residual or (
+                self.judge.residual < self.residual
+                and not ran_away(self.judge.residual, size, self.judge.stick.start_size)
+            ):
                 self.keep()
             if self.nit == 0 and self.judge.empty:
                 self.empty, status = True, STALLED

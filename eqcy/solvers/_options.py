@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from eqcy.linalg.arrays import Array
 from eqcy.linalg.functions import require_callable_or_none
 from eqcy.linalg.scalars import as_count, as_flag, as_number
 from eqcy.result import Iterate
@@ -32,6 +33,7 @@ class Options:
     history: bool | str = False
     verbose: bool = False
     progress: bool = False
+    origin: Array | None = None  # not an option: the user's start, for a run that resumes another
 
     @property
     def limit(self) -> int:
@@ -49,7 +51,7 @@ class Options:
         return dataclasses.replace(self, **changes)
 
 
-_NAMES = [field.name for field in dataclasses.fields(Options)]
+_NAMES = [field.name for field in dataclasses.fields(Options)][:-1]
 _DEFAULTS = Options()
 
 

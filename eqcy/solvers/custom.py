@@ -113,6 +113,8 @@ class Moves:
         return returned_vector(value, self._kit.n, "the step")
 
     def _region(self, part: Bifunction | None, cuts: Sequence[Cut], inside: bool) -> Region:
+        if cuts and not isinstance(cuts[0], tuple | list):
+            raise TypeError("cuts must be a list of cuts: put a single one in brackets")
         kit, count = self._kit, len(cuts)
         key = (part is None, inside, min(count, 3))
         if key not in self._regions:

@@ -11,6 +11,7 @@ from eqcy.qp.polyhedral import is_large_and_sparse
 from eqcy.result import Result, Status
 from eqcy.sensitivity import Origin
 from eqcy.solvers import AdaptiveExtragradient, InteriorPoint, SemismoothNewton, Solver
+from eqcy.solvers._driver import ran_away
 from eqcy.solvers._options import Options
 from eqcy.solving.campaign import Campaign
 from eqcy.solving.restatements import as_equation, with_multipliers
@@ -46,9 +47,11 @@ def _newton_order(problem: Problem, operator: Operator) -> list[Solver]:
     return [LOCAL_NEWTON, _INTERIOR, _GLOBAL] if n <= _SMALL else [_INTERIOR, LOCAL_NEWTON]
 
 
-def _better(first: Result | None, second: Result) -> Result:
+def _better(first: Result | None, second: Result, x0: Array) -> Result:
     if first is None or second.status in _CONCLUSIVE or first.residual != first.residual:
         return second
+    if ran_away(second.residual, np.abs(second.x).max(), np.abs(x0).max()):
+        return first
     return second if second.residual <= first.residual else first
 
 
@@ -63,7 +66,7 @@ class _Attempt:
 
     def run(self, solver: Solver, x0: Array, **changes: Any) -> bool:
         result = self.campaign.run(solver, self.problem, x0, **(self.changes | changes))
-        self.best = _better(self.best if self.tried else None, result)
+        self.best = _better(self.best if self.tried else None, result, self.x0)
         self.tried = True
         if result.status in _CONCLUSIVE:
             return True

@@ -21,8 +21,8 @@ class Campaign:
     A helper's first variables are the user's.
     """
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem, self.options = problem, options
+    def __init__(self, problem: Problem, options: Options, x0: Array) -> None:
+        self.problem, self.options, self.x0 = problem, options, x0
         self.began = time.perf_counter()
         self.runs: list[Result] = []
         self.nit = 0
@@ -37,6 +37,8 @@ class Campaign:
     def run(self, solver: Solver, problem: Problem, x0: Array, **changes: Any) -> Result:
         """Run within what is left. `changes` replace options; max_iter can only be lowered."""
         options, foreign = self.options, problem is not self.problem
+        if x0 is not self.x0 and problem.n == self.problem.n:
+            changes["origin"] = self.x0
         if self.runs or changes or foreign:
             options = self._remaining(changes, foreign)
         result = solver._run(problem, x0, options)
@@ -50,7 +52,7 @@ class Campaign:
     def judge(self, solver: Solver, x: Array) -> Result:
         """The verdict on a point of the user's problem, with no step."""
         interruption = self.interruption
-        quiet = Options(self.options.tol, max_iter=0, history=self.options.history)
+        quiet = Options(self.options.tol, max_iter=0, history=self.options.history, origin=self.x0)
         result = solver._run(self.problem, x, quiet)
         if interruption is not None and not result.success:
             result.status = interruption

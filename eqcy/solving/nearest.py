@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from eqcy.linalg.arrays import Array
-from eqcy.monotonicity import monotonicity
+from eqcy.monotonicity import are_demicontractive, monotonicity
 from eqcy.operators._operators import Affine
 from eqcy.problem import Problem
 from eqcy.result import Result, Status
@@ -35,6 +35,13 @@ def _monotonicity_doubt(problem: Problem, x0: Array, x: Array) -> str | None:
     return "the problem is not monotone, so that cannot be established"
 
 
+def _doubt(problem: Problem, x0: Array, solution: Array) -> str | None:
+    """Why the solutions may not form a convex set, on which the methods rely."""
+    if not are_demicontractive(problem, x0, solution):
+        return "a mapping is not demicontractive, so that cannot be established"
+    return _monotonicity_doubt(problem, x0, solution)
+
+
 def nearest_by(solver: Solver, problem: Problem, x0: Array, options: Options) -> Result:
     """By a method of the user's choice."""
     if not isinstance(solver, HybridSolver | AnchoredSolver | Halpern):
@@ -44,13 +51,8 @@ def nearest_by(solver: Solver, problem: Problem, x0: Array, options: Options) ->
         )
     result = solver._run(problem, x0, options)
     if result.success and isinstance(solver, HybridSolver):
-        return _labelled(result, _monotonicity_doubt(problem, x0, result.x))
+        return _labelled(result, _doubt(problem, x0, result.x))
     return _labelled(result, "an anchored method only approaches it")
-
-
-def _is_close(error: float, campaign: Campaign, x0: Array, x: Array) -> bool:
-    size = max(np.abs(x0).max(), np.abs(x).max()) or 1.0
-    return bool(error <= max(1e-6, 100 * campaign.options.tol) * size)
 
 
 def _operator_alone(problem: Problem, x0: Array) -> Problem | None:
@@ -83,7 +85,7 @@ def _by_projection(campaign: Campaign, x0: Array) -> Result | None:
     verdict = campaign.judge(FIRST_ORDER, x)
     if not verdict.success and problem._parts() and not fixed and campaign.interruption is None:
         verdict = campaign.run(LOCAL_NEWTON, problem, x, max_iter=20)
-    close = _is_close(np.abs(verdict.x - x).max(), campaign, x0, x)
+    close = np.abs(verdict.x - x).max() <= 1e-6 * np.abs(x).max()
     return verdict if verdict.success and close else None
 
 
@@ -107,19 +109,16 @@ def _folded(problem: Problem) -> Problem | None:
 def _by_continuation(campaign: Campaign, x0: Array) -> Result:
     problem = campaign.problem
     for posed in filter(None, (_folded(problem), problem)):
-        x, error = follow_path(campaign, posed, x0)
-        result = campaign.judge(FIRST_ORDER, x)
-        if result.success:
+        x, settled = follow_path(campaign, posed, x0)
+        if settled:
             break
+    result = campaign.judge(FIRST_ORDER, x)
     if not result.success and campaign.interruption is None:
         result = solve_automatically(campaign, problem, x)
-    if not result.success:
-        return _labelled(result, None)
-    error += float(np.abs(result.x - x).max())
-    doubt = _monotonicity_doubt(problem, x0, result.x)
-    if doubt is None and not _is_close(error, campaign, x0, result.x):
-        doubt = "the regularised solutions did not settle"
-    return _labelled(result, doubt)
+    if result.success and settled:
+        return _labelled(result, _doubt(problem, x0, result.x))
+    doubt = _doubt(problem, x0, result.x) if result.success else None
+    return _labelled(result, doubt or "the regularised solutions did not settle")
 
 
 def nearest_solution(campaign: Campaign, x0: Array) -> Result:

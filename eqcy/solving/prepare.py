@@ -98,7 +98,7 @@ class Workspace(Engine):
     def _require_changeable(self, **given: Any) -> None:
         problem = self._problem
         for name in (name for name, value in given.items() if value is not None):
-            if not problem._is_plain():
+            if not problem._is_plain() or (name == "M" and not problem._takes_new_matrix):
                 raise ValueError(f"{name} cannot be updated in this game: build a new one")
             if name in ("q", "M") and not self._affine:
                 raise ValueError(f"{name} can be updated only in one Affine operator or Quadratic")

@@ -27,7 +27,7 @@ def _any_solution(solver: Solver | None, options: Options, problem: Problem, x0:
         result = solve_once(origin, x0, options)
         if result is not None:
             return result
-    campaign = Campaign(problem, options)
+    campaign = Campaign(problem, options, x0)
     return campaign.report(solve_automatically(campaign, problem, x0))
 
 
@@ -36,7 +36,7 @@ def _nearest(solver: Solver | None, options: Options, problem: Problem, x0: Arra
 
     if solver is not None:
         return nearest_by(solver, problem, x0, options)
-    campaign = Campaign(problem, options)
+    campaign = Campaign(problem, options, x0)
     return campaign.report(nearest_solution(campaign, x0))
 
 

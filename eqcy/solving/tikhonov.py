@@ -20,10 +20,10 @@ from eqcy.solving.auto import FIRST_ORDER, solve_automatically
 from eqcy.solving.campaign import Campaign
 
 _RATIO = 0.2
-_FIRST, _STEPS = 0.1, 15  # ε falls from 0.1 to 2e-11 of the slope of F
+_FIRST, _STEPS = 0.1, 20  # ε falls from 0.1 to 5e-15 of the slope of F
 _ORDER = 4
 _INNER = {"tol": 1e-12, "stop": "residual"}
-_SETTLED = 1e-8
+_SETTLED, _CLOSE = 1e-8, 1e-6
 _POLISH = 1e-6
 
 
@@ -92,14 +92,28 @@ def _extrapolate(points: list[Array], share: float) -> Array:
     return np.asarray(weights) @ np.array(points)
 
 
-def follow_path(campaign: Campaign, posed: Problem, x0: Array) -> tuple[Array, float]:
-    """The limit of the path of `posed`, and an estimate of its error."""
+def _confirmed(
+    campaign: Campaign, regularizer: _Regularizer, x: Array, size: float
+) -> Array | None:
+    """A solution next to x, if there is one."""
+    if campaign.judge(FIRST_ORDER, x).success:
+        return x
+    if campaign.interruption is not None:
+        return None
+    # A weak pull to x itself: a plain solve could drift along the solution set.
+    near = solve_automatically(campaign, regularizer.problem_at(_POLISH, x), x, **_INNER).x
+    close = np.abs(near - x).max() <= _CLOSE * size
+    return near if close and campaign.judge(FIRST_ORDER, near).success else None
+
+
+def follow_path(campaign: Campaign, posed: Problem, x0: Array) -> tuple[Array, bool]:
+    """The limit of the path of `posed`, and whether it settled on a solution."""
     regularizer = _Regularizer(posed, x0)
     points: list[Array] = []
-    best, error, limit = x0, np.inf, x0
+    best, error, limit, size = x0, np.inf, x0, 0.0
     for k in range(_STEPS):
         if campaign.interruption is not None:
-            return best, np.inf
+            return best, False
         start = _extrapolate(points[-2:], _RATIO) if points else x0
         problem = regularizer.problem_at(_FIRST * _RATIO**k, x0)
         result = solve_automatically(campaign, problem, start, **_INNER)
@@ -109,17 +123,14 @@ def follow_path(campaign: Campaign, posed: Problem, x0: Array) -> tuple[Array, f
         points.append(result.x)
         before, limit = limit, _extrapolate(points, 0)
         change = float(np.abs(limit - before).max()) if k else np.inf
-        size = max(np.abs(x0).max(), np.abs(limit).max())
+        size = max(size, np.abs(result.x).max())
         if change <= error or error > 1e-7 * size:
             best, error = limit, change
         elif change > 10 * error:  # rounding has taken over
             break
         if error <= _SETTLED * size:
-            break
-    if points and campaign.interruption is None and not campaign.judge(FIRST_ORDER, best).success:
-        # A weak pull to the limit itself: a plain solve could drift along the solution set.
-        problem = regularizer.problem_at(_POLISH, best)
-        result = solve_automatically(campaign, problem, best, **_INNER)
-        if result.success:
-            return result.x, error + float(np.abs(result.x - best).max())
-    return best, error
+            if (solution := _confirmed(campaign, regularizer, best, size)) is not None:
+                return solution, True
+            error = np.inf  # the path only rests on a corner for a while
+    solution = _confirmed(campaign, regularizer, best, size) if error <= _CLOSE * size else None
+    return (best, False) if solution is None else (solution, True)

@@ -194,7 +194,8 @@ cdef class Accelerated(Composed):
         cdef Py_ssize_t j
         if self.sweep(k) == STALLED:
             return STALLED
-        if self.anderson.advance(self.state, self.image):
+        cdef bint undone = not self.anderson.advance(self.state, self.image)
+        if not undone:
             copy(self.n, self.image, self.x)
         self.bound(self.state)
         for j in range(self.carried):
@@ -207,6 +208,7 @@ cdef class Accelerated(Composed):
         self.provisional = k - self.best_k <= 3 + k // 50 and self.anderson.length > (
             1e-2 * self.tol * clip(largest(self.n, self.x), 1e-4, 1)
         )
+        self.provisional |= undone
         if self.tol and k > LEAST_PATIENCE + 3 * self.best_k:
             self.reason = (
                 "the residual stopped falling; the problem may have no solution, not be "

@@ -54,7 +54,7 @@ cdef class InteriorSteps(NewtonMethod):
                 self.system.leave(self.finish.z, self.x, self.duals)
                 self.provisional = False
                 return CONTINUE
-        return self.enter()
+        return self.enter(0 if self.system.affine else 1e-2)  # F may be singular on the bounds
 
     cdef void add_pair(self, Py_ssize_t i, double sign, double slack) noexcept nogil:
         if slack < INFINITY:

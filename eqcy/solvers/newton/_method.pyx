@@ -16,22 +16,23 @@ cdef class NewtonMethod(Method):
         self.G, self.D, self.direction = self.z + size, self.z + 2 * size, self.z + 3 * size
         self.trial, self.trial_G = self.z + 4 * size, self.z + 5 * size
 
-    cdef int enter(self) except -1 nogil:
+    cdef int enter(self, double push) except -1 nogil:
         cdef Py_ssize_t i
         cdef double* lb = self.system.lb
         cdef double* ub = self.system.ub
-        cdef double push = 0, margin
+        cdef double margin
         self.eager, self.provisional, self.exhausted, self.offered = True, False, False, INFINITY
         for i in range(self.n):
             self.x[i] = clip(self.x[i], lb[i], ub[i])
-        copy(self.n, self.x, self.trial)
-        while not self.system.calibrate(self.trial):
-            push = 30 * push if push else 1e-3
-            if push > 100:
-                return NOT_FINITE
+        while True:
             for i in range(self.n):
                 margin = fmin(push * fmax(fabs(self.x[i]), 1), fmin(push, 0.5) * (ub[i] - lb[i]))
                 self.trial[i] = clip(self.x[i], lb[i] + margin, ub[i] - margin)
+            if self.system.calibrate(self.trial):
+                break
+            push = 30 * push if push else 1e-3
+            if push > 100:
+                return NOT_FINITE
         copy(self.n, self.trial, self.x)
         self.system.enter(self.x, self.duals, self.z)
         self.system.evaluate(self.z, self.G)

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, fmax, fmin, hypot, isfinite, pow, sqrt
 
-from eqcy.linalg.vectors cimport clip, combine, copy, fill, largest, scatter, zero
+from eqcy.linalg.vectors cimport clip, combine, copy, fill, largest, scatter, subtract, zero
 from eqcy.solvers._method cimport CONTINUE, STALLED
 from eqcy.solvers.newton._method cimport NewtonMethod
 
@@ -10,6 +10,7 @@ cdef enum:
     MEMORY = 5  # merits that a step is compared with
 
 cdef int PATIENCE = 12  # iterations without progress before a pull is added
+cdef int MOST_RESCALINGS = 60
 cdef int RESTART_AFTER = 100  # iterations without a large fall
 
 
@@ -35,11 +36,12 @@ cdef class SemismoothSteps(NewtonMethod):
     cdef double[MEMORY] merits
     cdef double pull
     cdef double centered  # the merit when `center` was set
+    cdef double fall  # of G in the last step
     cdef double best
     cdef double milestone  # the merit after its last large fall
     cdef double trapped  # the merit at which the pull began
     cdef Py_ssize_t count, steps, reached_at, restarts, most_restarts
-    cdef int idle, since_centered, pause, backoff
+    cdef int rescalings, idle, since_centered, pause, backoff
     cdef bint linearized
 
     def __init__(self, x0, system, tol, Py_ssize_t restarts):
@@ -48,13 +50,13 @@ cdef class SemismoothSteps(NewtonMethod):
         self.most_restarts = restarts
 
     cdef int start(self) except -1 nogil:
-        self.restarts = 0
+        self.restarts = self.rescalings = 0
         cdef int status = self.begin()
         copy(self.n, self.x, self.origin)
         return status
 
     cdef int begin(self) except -1 nogil:
-        cdef int status = self.enter()
+        cdef int status = self.enter(0)
         self.best = self.milestone = INFINITY
         self.linearized = True
         self.idle = self.pause = self.backoff = 0
@@ -87,6 +89,9 @@ cdef class SemismoothSteps(NewtonMethod):
         return sqrt(total) if total == total else INFINITY
 
     cdef void accept(self, double merit) noexcept nogil:
+        subtract(self.size, self.trial, self.z, self.direction)
+        subtract(self.size, self.trial_G, self.G, self.G)
+        self.fall = largest(self.size, self.G)
         copy(self.size, self.trial, self.z)
         copy(self.size, self.trial_G, self.G)
         self.count += 1
@@ -191,6 +196,13 @@ cdef class SemismoothSteps(NewtonMethod):
         elif self.merit(self.z, self.G, self.pull, False) <= 0.2 * self.centered:
             self.recenter(self.pull * (0.3 if self.since_centered <= 2 else 0.8))
 
+    cdef bint has_flattened(self) noexcept nogil:
+        # Far from the start, F may be so much flatter that the scaling no longer fits.
+        cdef double stride = largest(self.size, self.direction)
+        return self.step_size == 1 and self.pull == 0 and (
+            0 < self.fall < 1e-5 * stride and stride > 1e-3 * largest(self.size, self.z)
+        )
+
     cdef int advance(self) except -1 nogil:
         cdef bint moved = self.linearized or self.system.linearize(self.z)
         if not moved:
@@ -202,6 +214,9 @@ cdef class SemismoothSteps(NewtonMethod):
         cdef double error = self.system.error(self.z, self.G)
         self.offer(self.z, error)
         self.steer(moved)
+        if moved and self.rescalings < MOST_RESCALINGS and self.has_flattened():
+            self.rescalings += 1
+            return self.begin()
         if error < 1e-12 and self.steps > self.reached_at + 3:  # rounding allows no more
             return STALLED
         if self.steps > self.reached_at + RESTART_AFTER or self.pull > 1e12:

@@ -184,7 +184,7 @@ cdef class System(Kernel):
         if not isfinite(largest(self.n, self.force)):
             return False
         for i in range(self.n):
-            self.work[i] = fmax(fabs(self.point[i]), length * self.scales[i])
+            self.work[i] = fmax(fabs(self.point[i]), fmin(length * self.scales[i], 100))
         if not self.jacobian.update(self.point, self.force, self.work):
             return False
         return self.reload()
