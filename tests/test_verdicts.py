@@ -126,7 +126,8 @@ def test_a_singular_problem_is_not_solved_by_rounding_far_away(seed, bounded):
     B = B * (ray @ ray) - np.outer(ray, ray @ B)
     q = random.integers(-5, 6, n)
     q[0] -= q @ ray + 1 if q @ ray >= 0 else 0
-    F = operators.Affine(B @ B.T / 10.0 ** random.integers(5), q)
+    units = 10.0 ** random.integers(-2, 3, n)
+    F = operators.Affine(units[:, None] * (B @ B.T) * units, units * q / 10.0 ** random.integers(5))
     result = eqcy.solve(Problem(sets.Box(0, np.inf) if bounded else sets.Whole(n), operator=F))
     assert result.status is Status.NO_SOLUTION
 

@@ -138,7 +138,9 @@ cdef class Driver(Kernel):
             return NOT_FINITE if status == CONTINUE else status
         if status == STEP_TOLERANCE:  # the papers' rule returns the last point
             self.keep()
-        if self.tol == 0 or status == DIVERGED or (self.stop_on_step and status == CONTINUE):
+        if self.tol == 0 or status == DIVERGED or self.method.vetoed:
+            return status
+        if self.stop_on_step and status == CONTINUE:
             return status
         cdef bint thorough = status != CONTINUE or self.nit >= self.next_thorough
         if thorough:

@@ -45,15 +45,19 @@ cdef class InteriorSteps(NewtonMethod):
         self.kept_direction, self.kept_target = self.origin + self.size, self.sign + 7 * most
 
     cdef int start(self) except -1 nogil:
+        cdef double error
         self.inside, self.restarts, self.reason = False, 0, NULL
         if self.warm:
             self.offered = INFINITY
-            self.system.floor = fmax(1e-6 * largest(self.size, self.finish.z), 1e-150)
             self.system.enter(self.x, self.duals, self.z)
-            if self.finish.attempt(self.z, NULL, 8) <= EXACT:
-                self.system.leave(self.finish.z, self.x, self.duals)
-                self.provisional = False
-                return CONTINUE
+            self.system.floor = fmax(1e-6 * largest(self.size, self.z), 1e-150)
+            error = self.finish.attempt(self.z, NULL, 8)
+            if error <= EXACT:
+                self.offer(self.finish.z, error)
+                if not self.vetoed:
+                    self.provisional = False
+                    return CONTINUE
+                self.system.leave(self.z, self.x, self.duals)
         return self.enter(0 if self.system.affine else 1e-2)  # F may be singular on the bounds
 
     cdef void add_pair(self, Py_ssize_t i, double sign, double slack) noexcept nogil:

@@ -21,7 +21,8 @@ cdef class NewtonMethod(Method):
         cdef double* lb = self.system.lb
         cdef double* ub = self.system.ub
         cdef double margin
-        self.eager, self.provisional, self.exhausted, self.offered = True, False, False, INFINITY
+        self.provisional = self.vetoed = self.exhausted = False
+        self.eager, self.offered = True, INFINITY
         for i in range(self.n):
             self.x[i] = clip(self.x[i], lb[i], ub[i])
         while True:
@@ -46,6 +47,12 @@ cdef class NewtonMethod(Method):
         # Steps gain many digits near the end, so take one more unless tol is beaten by far.
         cdef double margin = 1 if self.offered <= self.tol else 1e-3 if self.system.affine else 1e-6
         self.provisional = error > margin * self.tol
+        # Where a singular problem has no solution, z runs off until the residual that is left
+        # looks small beside it. Beside the residual at the start it does not.
+        cdef double growth = 1e-6 * largest(self.size, z) / self.system.floor
+        self.vetoed = self.system.affine and growth > 1e4 and (
+            error * growth > 100 * fmax(self.tol, 1e-8)
+        )
         if 0.1 * self.offered < error < 1e-6:  # this close, only a rough Jacobian is so slow
             self.system.jacobian.accurate = True
         self.offered = error

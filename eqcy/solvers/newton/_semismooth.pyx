@@ -199,7 +199,7 @@ cdef class SemismoothSteps(NewtonMethod):
     cdef bint has_flattened(self) noexcept nogil:
         # Far from the start, F may be so much flatter that the scaling no longer fits.
         cdef double stride = largest(self.size, self.direction)
-        return self.step_size == 1 and self.pull == 0 and (
+        return self.step_size == 1 and self.pull == 0 and not self.system.affine and (
             0 < self.fall < 1e-5 * stride and stride > 1e-3 * largest(self.size, self.z)
         )
 

@@ -28,7 +28,11 @@ def is_unsolvable(operator: Operator, linear: Linear, weights: Array, scales: Ar
     lower = np.concatenate([linear.lb, np.where(linear.lo == linear.hi, -np.inf, 0), -free])
     upper = np.concatenate([linear.ub, np.where(limited, np.inf, 0), free])
     offset = weights * np.pad(np.append(operator.q, np.where(limited, linear.hi, 0)), (0, border))
-    lo = np.where(upper == np.inf, -offset, -np.inf)
-    hi = np.where(lower == -np.inf, -offset, np.inf)
-    conditions = Linear(scaled(weights, K, scales), lo, hi, lower / scales, upper / scales)
+    lower, upper = lower / scales, upper / scales
+    # The LP solver's tolerance is absolute, so bring the data to unit size.
+    bounds = np.abs(np.append(lower, upper))
+    size = max(np.abs(offset).max(), 1e-4 * bounds[bounds < np.inf].max(initial=0)) or 1.0
+    lo = np.where(upper == np.inf, -offset / size, -np.inf)
+    hi = np.where(lower == -np.inf, -offset / size, np.inf)
+    conditions = Linear(scaled(weights, K, scales), lo, hi, lower / size, upper / size)
     return is_infeasible(conditions, _SECONDS)
