@@ -172,3 +172,8 @@ def test_steep_stretches_and_huge_solutions(C, F, x0, solution):
         result = eqcy.solve(Problem(C, operator=F), x0)
     assert result.success
     np.testing.assert_allclose(result.x, solution, rtol=1e-13, atol=1e-7)
+
+
+def test_a_definite_matrix_is_never_called_unsolvable():
+    F = operators.Affine([[1, -1], [-1, 1 + 1e-12]], [0, -1])
+    assert eqcy.solve(Problem(sets.Whole(2), operator=F)).status is not Status.NO_SOLUTION

@@ -120,3 +120,9 @@ def is_semidefinite(symmetric: AnyMatrix, slack: float) -> bool:
     except RuntimeError:
         return False
     return bool((factor.U.diagonal() > 0).all() and (factor.perm_r == factor.perm_c).all())
+
+
+def is_definite(matrix: AnyMatrix, margin: float) -> bool:
+    """Whether the symmetric part is positive definite by the margin, in balanced units."""
+    units = balance(matrix)
+    return is_semidefinite(scaled(units, matrix + matrix.T, units), -margin)

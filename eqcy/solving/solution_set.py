@@ -10,7 +10,7 @@ import numpy as np
 
 from eqcy import mappings
 from eqcy.linalg.arrays import Array
-from eqcy.linalg.spectra import balance, dense_form, is_semidefinite, scaled
+from eqcy.linalg.spectra import balance, dense_form, is_definite, scaled
 from eqcy.monotonicity import explicit_matrix
 from eqcy.problem import Problem
 from eqcy.qp.linear import Linear
@@ -27,13 +27,8 @@ _MOST_CUTS = 200
 
 def has_at_most_one_solution(problem: Problem) -> bool:
     """Whether an affine part is strictly monotone."""
-    for part in problem._parts():
-        if (M := explicit_matrix(part)) is not None:
-            M = scaled(problem.space._weights, M)
-            units = balance(M)
-            if is_semidefinite(scaled(units, M + M.T, units), -1e-9):
-                return True
-    return False
+    matrices = [M for part in problem._parts() if (M := explicit_matrix(part)) is not None]
+    return any(is_definite(scaled(problem.space._weights, M), 1e-9) for M in matrices)
 
 
 def fixed_sets(problem: Problem) -> list[ConvexSet] | None:

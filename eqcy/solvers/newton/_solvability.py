@@ -3,13 +3,15 @@
 import numpy as np
 
 from eqcy.linalg.arrays import Array
-from eqcy.linalg.spectra import scaled
+from eqcy.linalg.functions import is_matrix_free
+from eqcy.linalg.spectra import is_definite, scaled
 from eqcy.operators._operators import Affine, Operator
 from eqcy.qp.feasibility import is_infeasible
 from eqcy.qp.linear import Linear
 from eqcy.solvers.newton._sparse import kkt_matrix
 
 _SECONDS = 20.0
+_ROUNDING = 1e-14
 
 
 def is_unsolvable(operator: Operator, linear: Linear, weights: Array, scales: Array) -> bool:
@@ -20,6 +22,8 @@ def is_unsolvable(operator: Operator, linear: Linear, weights: Array, scales: Ar
     """
     if not (isinstance(operator, Affine) and operator._has_jacobian()):
         return False
+    if not is_matrix_free(operator.M) and is_definite(operator.M, _ROUNDING):
+        return False  # there is a solution, though the LP solver may take M for singular
     K = kkt_matrix(operator.M, linear.A)
     border = K.shape[0] - weights.size
     weights, scales = (np.pad(v, (0, border), constant_values=1) for v in (weights, scales))
