@@ -32,7 +32,7 @@ def test_complementarity_collection(data_folder):
 
 
 def quadratic_program(path):
-    data = io.loadmat(path)
+    data = io.loadmat(path, spmatrix=False)
     P, A = (sparse.csr_array(data[key], dtype=float) for key in "PA")
     q, r, low, high = (data[key].astype(float).ravel() for key in "qrlu")
     low[low <= -9e19], high[high >= 9e19] = -np.inf, np.inf

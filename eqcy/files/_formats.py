@@ -118,7 +118,7 @@ def read_mat(path: Path, check_keys: KeyCheck) -> dict[str, Any]:
         dense = [key for key, kind in classes.items() if kind not in ("sparse", "logical")]
         _require_size({key: shape for key, shape, _ in listed}, dense)
         stream.seek(0)
-        content = io.loadmat(stream, variable_names=list(classes))
+        content = io.loadmat(stream, variable_names=list(classes), spmatrix=False)
     for key in classes:
         if sparse.issparse(content[key]) and content[key].format == "csc":
             content[key].check_format()  # a bad index would be followed blindly
