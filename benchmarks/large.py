@@ -41,8 +41,9 @@ def _market(firms: int) -> list[str]:
     problem = examples.random_market(firms)
     result, peak = eqcy.solve(problem), megabytes()
     builds = [lambda size=size: eqcy.solve(examples.random_market(size)) for size in (firms, 1000)]
-    seconds, base = race(*builds)
-    return _row(problem, result, seconds, peak, f"{times(seconds / base)} the time of 1,000")
+    seconds, base = race(*builds, least=7)
+    remark = f"{times(seconds / base)} the time of 1,000" if firms > 1000 else ""
+    return _row(problem, result, seconds, peak, remark)
 
 
 def _nearest(n: int, dimension: int) -> list[str]:
@@ -101,8 +102,7 @@ def section(headlines: dict[str, str]) -> str:
     nearest = [_nearest(*size) for size in ((10, 5), (50, 20), (200, 80))]
     return f"""## Large problems
 
-`solve()` with default arguments. Memory is the peak of the whole process, of which Python, NumPy
-and SciPy take {in_fresh_process(megabytes):.0f} MB. The obstacle problem is
+`solve()` with default arguments. Memory is the peak of the whole process. The obstacle problem is
 `examples.obstacle` and the market `examples.random_market`, whose time includes building it.
 
 {table(["problem", "variables", "time", "memory", "residual", ""], rows)}

@@ -16,7 +16,7 @@ def _speedup(name: str, n: int, m: int, iterations: int) -> float:
     )
     assert pair.compiled(iterations).nit == iterations
     calls = (functools.partial(run, iterations) for run in (pair.compiled, pair.interpreted))
-    ours, theirs = race(*calls, least=1 if n > 20 else 2)
+    ours, theirs = race(*calls, least=1 if n > 20 else 3)
     return theirs / ours
 
 

@@ -1,6 +1,7 @@
 """Many problems at once."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -27,15 +28,21 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.cache
+def _libraries() -> Any:
+    """Finding the BLAS libraries takes longer than a small batch."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextlib.contextmanager
 def _threads(workers: int) -> Iterator[Any]:
     from concurrent.futures import ThreadPoolExecutor
 
-    from threadpoolctl import threadpool_limits
-
     pool = ThreadPoolExecutor(workers, "eqcy")
     try:
-        with threadpool_limits(1, "blas"):  # BLAS's own threads would fight ours
+        with _libraries().limit(limits=1, user_api="blas"):  # BLAS's own threads would fight ours
             yield pool
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
