@@ -31,8 +31,8 @@ def _preface() -> str:
 
 `python -m pip install -e ".[benchmark]" && python benchmarks/run.py` writes this page, the
 README's figures and the docs' plots, in about a quarter of an hour. Rivals take turns in one
-process with one BLAS thread, and the best time of each counts. Times on a shared machine vary by
-a third from run to run; ratios vary less.
+process with one BLAS thread, and the best time of each counts. On a shared machine, times and
+ratios can move by a third or more from run to run.
 
 - Machine: {_machine()}
 - Versions: Python {platform.python_version()}, {versions}
