@@ -74,7 +74,7 @@ def _of_matrix(problem: Problem, M: AnyMatrix, centers: Sequence[Array]) -> Mono
     if direction is None:
         return Monotonicity(True, True)
     linear = problem.feasible_set._linear
-    equal, pinned = linear.lo == linear.hi, linear.lb == linear.ub
+    equal, pinned = linear.equal, linear.lb == linear.ub
     if problem.n <= _SMALL * 5 and (equal.any() or pinned.any()):
         from scipy.linalg import null_space
 

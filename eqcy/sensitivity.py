@@ -65,7 +65,7 @@ def sensitivity_at(
     require_memory(10.0 * n * (n + m), "the sensitivity matrices")
     J = _jacobian(origin, x)
     units = balance(J)
-    J, equal, pinned = scaled(units, J, units), linear.lo == linear.hi, linear.lb == linear.ub
+    J, equal, pinned = scaled(units, J, units), linear.equal, linear.lb == linear.ub
     normals = np.concatenate([linear.dense_rows(), np.eye(n), np.eye(n)]) * units
     lengths = np.linalg.norm(normals, axis=1)
     prices = np.concatenate([np.zeros(m), lower, upper])

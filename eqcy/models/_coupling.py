@@ -42,7 +42,7 @@ class Coupling:
         self.rows = linear.intersection(parts)
         self.forces = sparse.csr_array(linear.stack(felt).T)
         self.common, self.gradient = common, gradient
-        self.equal = self.rows.lo == self.rows.hi
+        self.equal = self.rows.equal
 
     def _conditions(self, z: Array) -> Array:
         x, prices = z[: self.n], z[self.n :]

@@ -40,6 +40,11 @@ class Linear(NamedTuple):
         return self.lb.size
 
     @property
+    def equal(self) -> NDArray[np.bool_]:
+        """Which rows are equalities."""
+        return self.lo == self.hi
+
+    @property
     def bounded(self) -> NDArray[np.intp]:
         """The indices of the variables that have a bound."""
         return np.flatnonzero((self.lb > -np.inf) | (self.ub < np.inf))

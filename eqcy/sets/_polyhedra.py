@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from eqcy.linalg._checks import filled
 from eqcy.linalg.arrays import AnyMatrix, Array, as_matrix, as_vector, is_number
@@ -85,28 +85,24 @@ class Polyhedron(ConvexSet):
         self._require_linear_part_nonempty()
 
     @property
-    def _equal(self) -> NDArray[np.bool_]:
-        return self._linear.lo == self._linear.hi
-
-    @property
     def A_ub(self) -> AnyMatrix:
         """The inequality rows."""
-        return self._linear.A[~self._equal]
+        return self._linear.A[~self._linear.equal]
 
     @property
     def b_ub(self) -> Array:
         """Their limits."""
-        return self._linear.hi[~self._equal]
+        return self._linear.hi[~self._linear.equal]
 
     @property
     def A_eq(self) -> AnyMatrix:
         """The equality rows."""
-        return self._linear.A[self._equal]
+        return self._linear.A[self._linear.equal]
 
     @property
     def b_eq(self) -> Array:
         """Their values."""
-        return self._linear.hi[self._equal]
+        return self._linear.hi[self._linear.equal]
 
     @property
     def lb(self) -> Array:

@@ -20,7 +20,7 @@ def _slice(linear: Linear, x: Array, own: NDArray[np.intp]) -> Linear:
     A, values = linear.A[:, own], linear.A @ x
     matters = np.flatnonzero(abs(A) @ np.ones(own.size))
     near = np.abs(values - linear.hi) <= _FORGIVEN * (abs(linear.A) @ (np.abs(x) + 1e-3))
-    equal = linear.lo == linear.hi
+    equal = linear.equal
     hi = np.where(near & (equal | (values > linear.hi)), values, linear.hi) - values + A @ x[own]
     rows = A[matters] if not isinstance(A, np.ndarray) else np.ascontiguousarray(A[matters])
     lo = np.where(equal, hi, -np.inf)

@@ -49,7 +49,7 @@ def history_of(driver: Driver) -> History:
 
 
 def split_multipliers(linear: Linear, rows: Array, lower: Array, upper: Array) -> Multipliers:
-    equal = linear.lo == linear.hi
+    equal = linear.equal
     return Multipliers(rows[~equal], rows[equal], lower, upper)
 
 

@@ -44,7 +44,7 @@ class Workspace(Engine):
         if isinstance(self._M, np.ndarray):
             self._M = self._M.copy()
         self._linear = _copied(problem.feasible_set._linear)
-        equal = self._linear.lo == self._linear.hi
+        equal = self._linear.equal
         self._unequal, self._equal = np.flatnonzero(~equal), np.flatnonzero(equal)
         self._dense = isinstance(self._M, np.ndarray) and problem.bifunction is None
         self._bind(self._q, self._M if self._dense else None, self._linear)

@@ -91,7 +91,7 @@ class SolutionSet:
         """The unit normals of the rows and bounds, their slacks, prices, and which are equal."""
         linear, x, given = self.problem.feasible_set._linear, solution.x, solution.multipliers
         assert given is not None
-        equal, identity = linear.lo == linear.hi, np.eye(x.size)
+        equal, identity = linear.equal, np.eye(x.size)
         prices = np.zeros(linear.m)
         prices[~equal] = given.ineq
         normals = np.concatenate([linear.dense_rows(), -identity, identity]) * self.units

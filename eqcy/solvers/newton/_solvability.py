@@ -29,7 +29,7 @@ def is_unsolvable(operator: Operator, linear: Linear, weights: Array, scales: Ar
     weights, scales = (np.pad(v, (0, border), constant_values=1) for v in (weights, scales))
     limited = np.isfinite(linear.hi)
     free = np.full(border, np.inf)
-    lower = np.concatenate([linear.lb, np.where(linear.lo == linear.hi, -np.inf, 0), -free])
+    lower = np.concatenate([linear.lb, np.where(linear.equal, -np.inf, 0), -free])
     upper = np.concatenate([linear.ub, np.where(limited, np.inf, 0), free])
     offset = weights * np.pad(np.append(operator.q, np.where(limited, linear.hi, 0)), (0, border))
     lower, upper = lower / scales, upper / scales
