@@ -10,6 +10,8 @@ import compiled
 import pytest
 from support import ROOT, python
 
+import eqcy
+
 CLIENT = """
 import numpy as np, eqcy, hot_loop, sys
 assert eqcy.__file__.startswith(sys.argv[1])
@@ -72,6 +74,12 @@ def test_the_unbuilt_source_says_how_to_build(tmp_path):
             "-I", "-S", "-c", "import sys; sys.path.insert(0, ''); import eqcy", cwd=tmp_path
         ).stderr
     )
+
+
+def test_the_c_interface_numbers_the_statuses_as_python_does():
+    declared = (ROOT / "eqcy" / "capi.pxd").read_text("utf-8")
+    codes = {name: int(code) for name, code in re.findall(r"(\w+) = ([1-9]\d*)", declared)}
+    assert codes == {status.name: status.value for status in eqcy.Status}
 
 
 LAYERS = (

@@ -118,6 +118,11 @@ def posed(seed, p):
     return problem, base.feasible_set.project(base.x0), solution
 
 
+def iterates_of(name, problem, x0):
+    solver = getattr(solvers, name)()
+    return solver.solve(problem, x0, tol=0, max_iter=60, history="iterates").history.x
+
+
 @pytest.mark.parametrize(
     ("name", "p"), [(name, 2) for name in HYBRID] + [("BanachExtragradient", 1.5)]
 )
@@ -125,11 +130,7 @@ def posed(seed, p):
 @given(seeds)
 def test_hybrid_iterates_recede_from_the_start_but_not_past_a_solution(name, p, seed):
     problem, x0, solution = posed(seed, p)
-    xs = (
-        getattr(solvers, name)()
-        .solve(problem, x0, tol=0, max_iter=60, history="iterates")
-        .history.x
-    )
+    xs = iterates_of(name, problem, x0)
     distances = [problem.space.phi(x, x0) for x in xs]
     assert np.diff(distances).min() >= -1e-9
     assert distances[-1] <= problem.space.phi(solution, x0) + 1e-9
@@ -144,11 +145,7 @@ def test_hybrid_iterates_recede_from_the_start_but_not_past_a_solution(name, p, 
 @given(seeds)
 def test_anchored_iterates_stay_as_near_a_solution_as_the_start(name, p, seed):
     problem, x0, solution = posed(seed, p)
-    xs = (
-        getattr(solvers, name)()
-        .solve(problem, x0, tol=0, max_iter=60, history="iterates")
-        .history.x
-    )
+    xs = iterates_of(name, problem, x0)
     assert max(problem.space.phi(solution, x) for x in xs) <= problem.space.phi(solution, x0) + 1e-9
 
 
