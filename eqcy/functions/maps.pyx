@@ -3,7 +3,8 @@
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport NAN, isfinite, isnan
+from libc.math cimport NAN, isfinite, isnan, nan
+from libc.string cimport memcmp
 
 from eqcy.linalg.vectors cimport add, copy, fill, largest, multiply, zero
 from eqcy.runtime.kernel cimport to_array
@@ -11,11 +12,16 @@ from eqcy.runtime.kernel cimport to_array
 import numpy as np
 
 from eqcy.checks.arrays import returned_number, returned_vector
+from eqcy.functions.failures import CallbackFailure, swallowed_exception
 from eqcy.functions.undefined import note
 
 cnp.import_array()
 
 ctypedef int (*Callback)(int, double*, double*, void*) noexcept nogil
+
+# What a compiled function's output holds before the call. Their bits show what it left unwritten.
+cdef double BLANK_VALUE = nan("0xE9C1")  # no arithmetic makes this NaN
+cdef double BLANK_ZERO = -0.0
 
 
 cdef inline void spread_nan(Py_ssize_t size, double* values) noexcept nogil:
@@ -180,7 +186,7 @@ cdef class PythonMap(Map):
 
 
 cdef class CompiledMap(Map):
-    """A scipy.LowLevelCallable whose signature has been checked."""
+    """A scipy.LowLevelCallable whose signature has been checked. It must write every entry."""
 
     cdef object owner
     cdef str name
@@ -188,13 +194,35 @@ cdef class CompiledMap(Map):
     cdef void* data
     cdef double* argument
     cdef Py_ssize_t outputs
+    cdef double blank
 
-    def __init__(self, function, Py_ssize_t n, str name, Py_ssize_t outputs):
+    def __init__(self, function, Py_ssize_t n, str name):
         capsule = tuple.__getitem__(function, 0)
-        self.n, self.owner, self.name, self.outputs = n, function, name, outputs
+        self.n, self.owner, self.name = n, function, name
         self.function = <Callback>PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
         self.data = PyCapsule_GetContext(capsule)
-        self.argument = self.vector(n)
+        self.argument, self.outputs, self.blank = self.vector(n), n, BLANK_VALUE
+
+    cdef int call(self, const double* x, double* out) noexcept nogil:
+        copy(self.n, x, self.argument)
+        fill(self.outputs, self.blank, out)
+        return self.function(<int>self.n, self.argument, out, self.data)
+
+    cdef Py_ssize_t blanks(self, const double* out) noexcept nogil:
+        cdef Py_ssize_t i, count = 0
+        for i in range(self.outputs):
+            count += memcmp(out + i, &self.blank, sizeof(double)) == 0
+        return count
+
+    cdef int check_written(self, const double* x, double* out, bint finite) except -1 nogil:
+        if not finite and self.blanks(out):
+            with gil:
+                raise CallbackFailure(
+                    f"the compiled {self.name} did not write every entry of its output at "
+                    f"x = {to_array(self.n, x)}: it may have raised an exception there, which "
+                    "Numba, ctypes and cffi only print"
+                )
+        return 0
 
     cdef int fail(self, int code) except -1 with gil:
         raise RuntimeError(f"the compiled {self.name} returned the error code {code}")
@@ -208,10 +236,36 @@ cdef class CompiledMap(Map):
 
     cdef int apply(self, const double* x, double* out) except -1 nogil:
         self.calls += 1
-        copy(self.n, x, self.argument)
-        cdef int code = self.function(<int>self.n, self.argument, out, self.data)
+        cdef int code = self.call(x, out)
         if code != 0:
             self.fail(code)
-        if not isfinite(largest(self.outputs, out)):
+        cdef bint finite = isfinite(largest(self.outputs, out))
+        self.check_written(x, out, finite)
+        if not finite:
             self.undefined(x, out)
+        return 0
+
+
+cdef class CompiledMatrix(CompiledMap):
+    """A compiled Jacobian. It may leave its zeros unwritten, so a gap is only a suspicion."""
+
+    cdef Py_ssize_t usual_blanks  # in the last output
+
+    def __init__(self, function, Py_ssize_t n):
+        CompiledMap.__init__(self, function, n, "jac")
+        self.outputs, self.blank = n * n, BLANK_ZERO
+
+    cdef int check_written(self, const double* x, double* out, bint finite) except -1 nogil:
+        cdef Py_ssize_t blanks = self.blanks(out)
+        if blanks > self.usual_blanks:
+            self.repeat(x, out)
+        self.usual_blanks = blanks
+        return 0
+
+    cdef int repeat(self, const double* x, double* out) except -1 with gil:
+        error = swallowed_exception(lambda: self.call(x, out))
+        if error is not None:
+            raise CallbackFailure(
+                f"the compiled jac raised {error!r} at x = {to_array(self.n, x)}"
+            ) from error
         return 0

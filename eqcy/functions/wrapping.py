@@ -39,7 +39,7 @@ def require_vector_function(function: Any, name: str) -> None:
 def function_map(function: VectorFunction, n: int, name: str) -> Map:
     """The kernel that calls the user's function. `name` is what messages call it."""
     if isinstance(function, LowLevelCallable):
-        return CompiledMap(function, n, name, n)
+        return CompiledMap(function, n, name)
     return PythonMap(function, n, name)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable, sparse
 
 from eqcy.checks.arrays import as_vector
-from eqcy.functions.maps import AffineMap, CompiledMap, Map, RescaledMap
+from eqcy.functions.maps import AffineMap, CompiledMatrix, Map, RescaledMap
 from eqcy.functions.wrapping import (
     VectorFunction,
     affine_data,
@@ -213,7 +213,7 @@ class Function(Operator):
         if self.jac is None:
             return super().jacobian_kernel(field, lb, ub, accurate)
         if isinstance(self.jac, LowLevelCallable):
-            return CompiledJacobian(CompiledMap(self.jac, field.n, "jac", field.n**2))
+            return CompiledJacobian(CompiledMatrix(self.jac, field.n))
         return PythonJacobian(self.jac, field.n)
 
     def has_jacobian(self) -> bool:

@@ -1,8 +1,10 @@
 """Compiled callbacks from Numba, ctypes and cffi."""
 
 import ctypes
+import sys
 
 import compiled
+import numba
 import numpy as np
 import pytest
 from scipy import LowLevelCallable
@@ -58,3 +60,71 @@ def test_an_error_code_and_a_wrong_signature():
     wrong = LowLevelCallable(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(abs))
     with pytest.raises(TypeError, match=r"signature 'double \(double\)'"):
         small(operator=wrong)
+
+
+@pytest.fixture
+def swallowed(monkeypatch):
+    """The exceptions that callbacks could only print."""
+    seen = []
+    monkeypatch.setattr(sys, "unraisablehook", lambda event: seen.append(event.exc_type))
+    return seen
+
+
+def raising_after(entries, function):
+    def call(n, x, out, data):
+        for k, value in enumerate(np.ravel(function(np.array(list(x[0:n]))))[:entries]):
+            out[k] = value
+        raise KeyError("lost")
+
+    ffi = pytest.importorskip("cffi").FFI()  # ctypes would return an arbitrary code
+    return LowLevelCallable(ffi.callback("int(int, double *, double *, void *)", call))
+
+
+@pytest.mark.parametrize("entries", [0, 2])
+@pytest.mark.parametrize("role", ["operator F", "mapping S", "project"])
+def test_a_value_that_was_not_written_is_an_error(role, entries, swallowed):
+    broken = raising_after(entries, np.zeros_like)
+    problem = {
+        "operator F": Problem(sets.Whole(3), operator=broken),
+        "mapping S": Problem(sets.Whole(3), fixed_points=broken),
+        "project": Problem(sets.Custom(broken, 3), operator=lambda x: x),
+    }[role]
+    with pytest.raises(RuntimeError, match=f"{role} did not write every entry"):
+        eqcy.solve(problem)
+
+
+@pytest.mark.parametrize("entries", [0, 4, 8])
+def test_a_jacobian_that_raises_is_an_error(entries, swallowed):
+    F = operators.Function(lambda x: M @ x + Q, raising_after(entries, lambda x: M))
+    hook = sys.unraisablehook
+    with pytest.raises(RuntimeError, match="jac raised KeyError") as caught:
+        eqcy.solve(small(operator=F))
+    assert isinstance(caught.value.__cause__, KeyError) and sys.unraisablehook is hook
+
+
+def test_a_jacobian_may_leave_its_zeros_and_add_to_them():
+    def jac(n, x, out, data):
+        for i in range(n):
+            if x[i] > 0:
+                out[i * n + i] += 2 * x[i]
+        return 0
+
+    F = operators.Function(lambda x: x.clip(0) ** 2 - [4, 9], LowLevelCallable(CALLBACK(jac)))
+    result = eqcy.solve(Problem(sets.Box(-1, 5, 2), operator=F), [-1, -1])
+    np.testing.assert_allclose(result.x, [2, 3])
+    np.testing.assert_allclose(result.sensitivity().dx_dq, np.diag([-1 / 4, -1 / 6]))
+
+
+def test_a_numba_function_with_a_pole(swallowed):
+    pointer = numba.types.CPointer(numba.float64)
+
+    @numba.cfunc(numba.intc(numba.intc, pointer, pointer, numba.types.voidptr))
+    def F(n, x, out, data):
+        for i in range(n):
+            out[i] = 1 - 3 / x[i]
+        return 0
+
+    problem = Problem(sets.Box(0, 9, 2), operator=LowLevelCallable(F.ctypes))
+    np.testing.assert_allclose(eqcy.solve(problem, [1, 2]).x, 3)
+    with pytest.raises(RuntimeError, match="did not write"):
+        eqcy.solve(problem, [1, 0])
