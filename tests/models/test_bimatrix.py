@@ -89,3 +89,20 @@ def test_a_bimatrix_game_obeys_the_time_limit():
 def test_bad_payoffs(A, B, words):
     with pytest.raises(ValueError, match=words):
         BimatrixGame(A, B)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([9, 13, 20]))
+def test_a_start_that_is_an_equilibrium_is_returned(seed, decimals):
+    random = np.random.default_rng(seed)
+    shape = random.integers(2, 20, 2)
+    played = random.dirichlet(np.ones(random.integers(1, shape.min() + 1)), 2)
+    p, q = (
+        random.permutation(np.pad(mix, (0, size - mix.size)))
+        for mix, size in zip(played, shape, strict=True)
+    )
+    A, B = random.normal(size=(2, *shape))
+    A -= (A @ q + (p == 0) * random.random(p.size))[:, None]
+    B -= p @ B + (q == 0) * random.random(q.size)
+    result = eqcy.solve(BimatrixGame(A + 100, B / 100), np.r_[p, q].round(decimals))
+    assert result.success
+    np.testing.assert_allclose(result.x, np.r_[p, q], atol=1e-8)

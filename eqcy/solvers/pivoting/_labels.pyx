@@ -135,9 +135,8 @@ cdef class LemkeHowsonSteps(Method):
         self.path.enter_ray()
 
     cdef void publish(self) noexcept nogil:
-        cdef Py_ssize_t r, j, rows = self.basis.rows
+        cdef Py_ssize_t r, j
         cdef double weight
-        cdef double[2] totals = [0, 0]
         zero(self.n, self.work)
         for r in range(self.basis.size):
             j = self.basis.basic[r]
@@ -146,7 +145,14 @@ cdef class LemkeHowsonSteps(Method):
                 weight * largest(self.basis.replies(j), self.basis.reply_costs(j)) > ROUNDING
             ):
                 self.work[j] = weight
-                totals[j >= rows] += weight
+        self.play_weights()
+
+    cdef void play_weights(self) noexcept nogil:
+        # x = the weights in `work`, with each player's scaled to sum to 1.
+        cdef Py_ssize_t j, rows = self.basis.rows
+        cdef double[2] totals = [0, 0]
+        for j in range(self.n):
+            totals[j >= rows] += self.work[j]
         if 0 < totals[0] < INFINITY and 0 < totals[1] < INFINITY:
             for j in range(self.n):
                 self.x[j] = self.work[j] / totals[j >= rows]
@@ -171,7 +177,12 @@ cdef class LemkeHowsonSteps(Method):
                 )
 
     cdef int start(self) except -1 nogil:
+        cdef Py_ssize_t j
         self.set_multipliers()
+        if self.rejected:  # rounding may have left a trace on the strategies that are not played
+            for j in range(self.n):
+                self.work[j] = self.x[j] if self.x[j] > self.tol + ROUNDING else 0
+            self.play_weights()
         return CONTINUE
 
     cdef int step(self, Py_ssize_t k) except -1 nogil:
