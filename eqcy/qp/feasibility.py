@@ -4,6 +4,8 @@ Multipliers y are a certificate if yᵀA x exceeds the rows' combined limit at e
 bounds. A solver only proposes them. They count once `refutes` has checked them on the given data.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -20,9 +22,11 @@ _NEARLY_ZERO = 1e-6  # of its terms: such an entry of yᵀA is meant to be zero
 _TIGHTEST = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _LP_SECONDS = 60.0  # then the LP is given up, and nothing is proved
 _LSQR_TOLERANCE, _LSQR_STEPS = 1e-12, 500  # of the polishing; `refutes` checks what it gives
-# Shares of the largest limit. Rows that nearly cancel can enter a certificate at no cost to the LP,
-# and spoil it. Once the inequalities are loosened, each has a cost, so they stay out.
+# Shares of the largest violation. Rows that nearly cancel can enter a certificate at no cost to the
+# LP, and spoil it. Once the inequalities are loosened, each has a cost, so they stay out.
 _LOOSENINGS = (0.0, 1e-6)
+_FAR = 1e6  # times the violations: a constraint with so much slack is left out of the LP
+_ROUNDS = 4  # of LPs; each sees violations that are up to ten digits below those of the last
 
 
 def refutes(linear: Linear, y: Array) -> bool:
@@ -65,40 +69,59 @@ def leads_to_proof(linear: Linear, y: Array, units: Array) -> bool:
     return any(refutes(linear, y) or refutes(linear, _polished(linear, y)) for y in distinct)
 
 
-def is_infeasible(linear: Linear) -> bool:
-    """True only with a certificate. HiGHS proposes one by minimising the rows' violation."""
+def violations(linear: Linear, x: Array) -> Array:
+    """By how much x breaks each row, or 0 where that may be rounding."""
+    excess = linear.row_excess(x)
+    return np.where(excess > _MARGIN * (abs(linear.A) @ np.abs(x)), excess, 0.0)
+
+
+def _least_violations(linear: Linear, x: Array, broken: Array) -> Iterator[tuple[Array, ...]]:
+    """Points that break the rows least, each with its multipliers and the units of those."""
     from scipy.optimize import linprog
 
-    limited = np.flatnonzero(np.isfinite(linear.hi))
-    if not limited.size:
-        return False
-    A, hi, equal = sparse.csr_array(linear.A)[limited], linear.hi[limited], linear.equal[limited]
-    linear = Linear(A, linear.lo[limited], hi, linear.lb, linear.ub)
-    # HiGHS drops entries up to 1e-9 and has absolute tolerances. The limits are scaled as one more
-    # column, and are measured from the corner of the bounds, so that those count too.
-    corner = np.clip(0, linear.lb, linear.ub)
-    limits = hi - A @ corner
-    rows, columns = geometric_scaling(sparse.hstack([A, sparse.csr_array(limits[:, None])]))
+    # HiGHS drops entries up to 1e-9 and has absolute tolerances. So it gets the move from x, with
+    # the violations scaled as one more column. Limits that x meets, however huge, set no scale.
+    A, equal = linear.A, linear.equal
+    rows, columns = geometric_scaling(sparse.hstack([A, sparse.csr_array(broken[:, None])]))
     rows, units = rows * columns[-1], columns[:-1] / columns[-1]
-    identity = sparse.eye_array(limited.size, format="csc")
+    limits, size = linear.hi - A @ x, (rows * broken).max()
+    with np.errstate(over="ignore"):
+        levels = rows * np.where(broken > 0, limits, np.maximum(limits, 0) * ~equal)
+        bounds = np.column_stack([linear.lb - x, linear.ub - x]) / units[:, None]
+    bounds = np.where(np.abs(bounds) < _FAR * size, bounds, [-np.inf, np.inf])
+    near = ~equal & (levels < _FAR * size)
+    identity = sparse.eye_array(linear.m, format="csc")
     matrix = sparse.hstack([scaled(rows, A, units), -identity, identity[:, equal]], format="csr")
     excesses = matrix.shape[1] - linear.n
-    bounds = np.column_stack([linear.lb - corner, linear.ub - corner]) / units[:, None]
     costs = np.append(np.zeros(linear.n), np.ones(excesses))
     bounds = np.concatenate([bounds, np.tile([0, np.inf], (excesses, 1))])
-    levels = rows * limits
     for loosening in _LOOSENINGS:
-        looser = levels[~equal] + loosening * np.abs(levels).max()
         answer = linprog(
-            costs, matrix[~equal], looser, matrix[equal], levels[equal], bounds,
-            options={"time_limit": _LP_SECONDS, **_TIGHTEST},
+            costs, matrix[near], levels[near] + loosening * size, matrix[equal], levels[equal],
+            bounds, options={"time_limit": _LP_SECONDS, **_TIGHTEST},
         )  # fmt: skip
         if not answer.success:  # the LP has a solution, so any other status is a failure
             continue
-        y = np.empty(limited.size)
-        y[~equal], y[equal] = -answer.ineqlin.marginals, -answer.eqlin.marginals
-        if leads_to_proof(linear, y, rows):
-            return True
+        y = np.zeros(linear.m)
+        y[near], y[equal] = -answer.ineqlin.marginals, -answer.eqlin.marginals
+        yield np.clip(x + units * answer.x[: linear.n], linear.lb, linear.ub), y, rows
         if answer.fun <= 0:
             break
+
+
+def is_infeasible(linear: Linear) -> bool:
+    """True only with a certificate. HiGHS proposes one by minimising the rows' violation."""
+    limited = np.flatnonzero(np.isfinite(linear.hi))
+    A = sparse.csr_array(linear.A)[limited]
+    linear = linear._replace(A=A, lo=linear.lo[limited], hi=linear.hi[limited])
+    x = np.clip(0, linear.lb, linear.ub)
+    for _ in range(_ROUNDS):
+        points, broken = [], violations(linear, x)
+        for point, y, units in _least_violations(linear, x, broken) if broken.any() else ():
+            if leads_to_proof(linear, y, units):
+                return True
+            points.append(point)
+        if not points:
+            break
+        x = points[0]
     return False

@@ -17,7 +17,7 @@ from eqcy.qp.adapters import RescaledProjector
 from eqcy.qp.bundle import Bundle
 from eqcy.qp.clean import holds_corner
 from eqcy.qp.dual import Sliced
-from eqcy.qp.feasibility import is_infeasible
+from eqcy.qp.feasibility import is_infeasible, violations
 from eqcy.qp.linear import Linear, intersection
 from eqcy.qp.polyhedral import polyhedral_projector
 from eqcy.qp.program import ConvexProgram
@@ -39,7 +39,7 @@ _INEXACT = (
 MOST_NESTED_SEARCHES = 2  # each root search multiplies the work by about ten
 _QUICK_SIZE = 5000  # rows, columns and nonzeros, up to which a search for a point takes a few ms
 _MOST_ROUNDS_OF_TANGENTS = 200  # bounds the work on a set that is nearly empty
-_CLEAR_MISS = 1e-3  # of a row's limit: too much for rounding, so worth a linear programme
+_STRAY = 1e-14  # of a projection's largest entry: what it may leave in one that should be 0
 _NO_BOUND = 1e15  # a row this far from 0 stands for no constraint
 
 
@@ -49,9 +49,9 @@ def _is_costly_to_check(linear: Linear) -> bool:
 
 
 def _misses_a_limit(linear: Linear, x: Array) -> bool:
-    """Whether x breaks a row by a share of its limit. In unlike units a projection can do so."""
-    missed = linear.row_excess(x) > _CLEAR_MISS * np.abs(linear.hi)
-    return bool((missed & (linear.hi != 0)).any())
+    """Whether a projection breaks a row, as it can in unlike units or far from the origin."""
+    stray = _STRAY * np.abs(x).max() * abs(linear.A).sum(axis=1)
+    return bool((violations(linear, x) > np.where(linear.hi == 0, stray, 0)).any())
 
 
 @stored

@@ -4,6 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 import eqcy
@@ -47,3 +49,28 @@ def test_a_certificate_is_checked_entry_by_entry():
     bounds, lo = (np.zeros(2), np.full(2, np.inf)), np.array([-np.inf])
     assert refutes(Linear(np.array([[1.0, 0]]), lo, -np.ones(1), *bounds), np.ones(1))
     assert not refutes(Linear(np.array([[1, -1e-30]]), lo, -np.ones(1), *bounds), np.ones(1))
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([1e12, 1e19, 1e20, 1e300]),
+    st.sampled_from([0, 1e3, 1e6]),
+    st.sampled_from(["rows", "bounds", "equality"]),
+)
+def test_a_huge_limit_or_a_far_origin_hides_no_contradiction(seed, huge, offset, where):
+    random = np.random.default_rng(seed)
+    n = random.integers(3, 8)
+    A = np.pad(random.normal(size=(random.integers(1, n - 1), n - 1)), ((0, 0), (0, 1)))
+    A = np.vstack([A, -random.uniform(0.5, 2, len(A)) @ A])
+    b = A @ (offset + random.normal(size=n))
+
+    def polyhedron(gap):
+        if where == "rows":
+            return sets.Polyhedron(np.vstack([A, np.eye(n)]), np.r_[b + gap, np.full(n, huge)])
+        if where == "bounds":
+            return sets.Polyhedron(A, b + gap, lb=-huge, ub=huge)
+        return sets.Polyhedron(A, b + gap, np.eye(n)[-1:], [min(huge, 1e19)])
+
+    polyhedron(0.01)
+    with pytest.raises(ValueError, match="the set is empty"):
+        polyhedron(-0.01)
