@@ -1,5 +1,6 @@
 """The lines of a failure's message that say which rows failed."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,11 +8,18 @@ import numpy as np
 from eqcy.core.problem import Problem
 from eqcy.functions.undefined import Undefined
 from eqcy.linalg.arrays import Array
+from eqcy.qp.feasibility import violations
 from eqcy.runtime.kernel import Kernel
 from eqcy.verdict.criteria import covector_field, residual_vectors
 from eqcy.verdict.scale import ResidualScale
 
 _LISTED = 5  # rows, to keep the message short
+_OF_THE_SET = ("project", "the subgradient")  # functions that may be meant for every point
+_OUTSIDE = (
+    " That point is outside the feasible set, as it breaks {}. Some methods and probes step there: "
+    "extend the function beyond the set, for example by clipping x, or use a method that stays "
+    "inside, such as solvers.Extragradient."
+)
 
 
 def _variable(problem: Problem, k: int) -> str:
@@ -27,6 +35,21 @@ def _listed(names: Sequence[str], total: int) -> str:
     return ", ".join(names) + (f" and {total - len(names)} more" if total > len(names) else "")
 
 
+def _broken_constraint(problem: Problem, x: Array) -> str | None:
+    """A constraint of the set that x breaks, however slightly: a square root minds that too."""
+    linear = problem.feasible_set.linear
+    beyond = np.maximum(linear.lb - x, x - linear.ub)
+    if beyond[k := int(beyond.argmax())] > 0:
+        return f"the bounds [{linear.lb[k]:.6g}, {linear.ub[k]:.6g}] of {_variable(problem, k)}"
+    # No point meets an equality more closely than its rounding.
+    if (np.where(linear.equal, violations(linear, x), linear.row_excess(x)) > 0).any():
+        return "a linear constraint"
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # the user's g may fail too
+        if any(g.tangent(x)[0] > 0 for g in problem.feasible_set.convex_constraints()):
+            return "a nonlinear constraint"
+    return None
+
+
 def undefined_rows(problem: Problem, found: Undefined) -> str:
     """Which rows of a function were not finite, and where."""
     function, x, rows, value = found
@@ -37,6 +60,8 @@ def undefined_rows(problem: Problem, found: Undefined) -> str:
     text = f"\n{subject} gave {'NaN' if np.isnan(value) else value} in row {names[0]}{where}."
     if rows.size > 1:
         text += f" It was not finite in {_listed(names[1:], rows.size - 1)} either."
+    if own and function not in _OF_THE_SET and (broken := _broken_constraint(problem, x)):
+        text += _OUTSIDE.format(broken)
     return text
 
 

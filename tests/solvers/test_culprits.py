@@ -104,3 +104,25 @@ def test_the_search_is_counted_and_keeps_the_time_limit():
     assert eqcy.solve(problem, method="Popov", max_iter=3).nfev == len(calls)
     pause, calls = 0.05, []
     assert eqcy.solve(problem, time_limit=0.01).status is Status.TIME_LIMIT and len(calls) <= 3
+
+
+@pytest.mark.parametrize(
+    ("C", "broken"),
+    [
+        (sets.Box(0, 9, 2), r"the bounds \[0, 9\] of x\[0\]"),
+        (sets.Halfspace([-1, 0], 0), "a linear constraint"),
+        (sets.Ball([2, 0], 2), "a nonlinear constraint"),
+        (sets.Custom(lambda x: x.clip(0), 2), "a nonlinear constraint"),
+    ],
+)
+def test_a_call_outside_the_set_is_named(C, broken):
+    problem = Problem(C, operator=lambda x: x - 1 + (np.nan if x[0] < 0 else 0))
+    result = eqcy.solvers.ForwardBackwardForward(0.5).solve(problem, [-1, 1], plain=True)
+    assert result.status is Status.NOT_FINITE
+    assert re.search(f"outside the feasible set, as it breaks {broken}", result.message)
+
+
+def test_a_nan_inside_the_set_is_not_blamed_on_the_set():
+    problem = Problem(sets.Simplex(3), operator=lambda x: x * np.nan)
+    result = eqcy.solve(problem, [0.1, 0.2, 0.7])
+    assert "gave NaN" in result.message and "outside" not in result.message
