@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from eqcy.core.constraints import ROUNDING, Constraints
 from eqcy.functions.wrapping import is_opaque
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import balance, dense_form, scaled
@@ -13,11 +15,10 @@ from eqcy.pickles import stored
 from eqcy.qp.linear import Linear
 from eqcy.runtime.memory import require_memory
 
-# A slack this small beside x, or a multiplier this small beside F, counts as zero. It is ten times
-# the default tolerance of a solve.
-_ZERO = 1e-7
+_STEP_MARGIN = 2  # times a Newton step, which only estimates the error of a nonlinear problem
+# Of a row's terms. More is no error of the solve: a workspace's data may hold an earlier q.
+_MOST_IMBALANCE = 1e-6
 _SINGULAR = 1e-9  # a singular value that counts as zero; the matrices are scaled to entries near 1
-_LEAST_SIZE = 1e-3  # of x, beside the multipliers: a solution at 0 holds only rounding errors
 
 
 @stored
@@ -58,7 +59,7 @@ class Sensitivity:
 
 @stored
 class SensitivityData(NamedTuple):
-    """What a result remembers of its problem. Of the operator only the Jacobian is used."""
+    """What a result remembers of its problem. The q of an affine operator may be out of date."""
 
     operator: Operator
     linear: Linear
@@ -70,19 +71,44 @@ class SensitivityData(NamedTuple):
         return type(self.operator) is not Affine or is_opaque(self.operator.M)
 
 
-def _jacobian(data: SensitivityData, x: Array) -> Array:
+def _linearized(data: SensitivityData, x: Array) -> tuple[Array, Array]:
+    """F and its Jacobian, as they act through the plain dot product."""
     field, linear = data.operator.kernel(x.size), data.linear
     jacobian = data.operator.jacobian_kernel(field, linear.lb, linear.ub, accurate=True)
-    return scaled(data.weights, dense_form(jacobian.at(x, field(x))))
+    J = scaled(data.weights, dense_form(jacobian.at(x, value := field(x))))
+    return value if data.weights is None else data.weights * value, J
 
 
-def _degeneracies(weakly_active: bool, active: Array, J: Array) -> list[str]:
-    """Which of strict complementarity, independent constraints and regularity fail."""
+def _is_weakly_active(
+    given: Constraints,
+    binding: NDArray[np.bool_],
+    K: Array,
+    inverse: Array,
+    point: Array,
+    F: Array,
+) -> bool:
+    """Whether a constraint's slack and multiplier are both within their own errors of zero.
+
+    `point` holds x and the binding multipliers. Its errors are a Newton step on the KKT equations,
+    and their rounding. So a large multiplier hides only those that are computed from it.
+    """
+    n = F.size
+    imbalance, terms = F + K[:n, n:] @ point[n:], np.abs(K[:n]) @ np.abs(point)
+    imbalance[np.abs(imbalance) > _MOST_IMBALANCE * terms] = 0
+    residual = np.append(imbalance, -given.slack[binding])
+    rounding = np.append(ROUNDING * terms, given.rounding[binding])
+    errors = _STEP_MARGIN * np.abs(inverse @ residual) + np.abs(inverse) @ rounding
+    tight = given.slack <= np.abs(given.normals) @ errors[:n] + given.rounding
+    weak = (point[n:] <= errors[n:]) & ~given.equal[binding]
+    return bool(weak.any() or (tight & given.real & ~given.equal & ~binding).any())
+
+
+def _irregularities(active: Array, J: Array) -> list[str]:
+    """Why the KKT matrix is singular, if it is."""
     _, values, basis = np.linalg.svd(active)
     rank = np.count_nonzero(values > _SINGULAR)
     reduced = np.linalg.svd(basis[rank:] @ J @ basis[rank:].T, compute_uv=False)
     reasons = {
-        "an active constraint has a zero multiplier": weakly_active,
         "the active constraints are dependent": rank < len(active),
         "the solution is not isolated": reduced.min(initial=np.inf) <= _SINGULAR,
     }
@@ -95,34 +121,28 @@ def sensitivity_at(
     """Differentiate the KKT equations on the active set, after equilibrating the Jacobian."""
     linear, n, m = data.linear, x.size, data.linear.m
     require_memory(10.0 * n * (n + m), "the sensitivity matrices")
-    J = _jacobian(data, x)
+    F, J = _linearized(data, x)
     units = balance(J)
-    J, equal, fixed = scaled(units, J, units), linear.equal, linear.lb == linear.ub
-    # The constraints are the rows, then the lower bounds, then the upper bounds.
-    normals = np.concatenate([linear.dense_rows(), np.eye(n), np.eye(n)]) * units
-    lengths = np.linalg.norm(normals, axis=1)
-    multipliers = np.concatenate([np.zeros(m), lower, upper])
-    multipliers[:m][~equal], multipliers[:m][equal] = ineq, np.abs(eq)
-    multipliers *= lengths
-    slack = np.concatenate([linear.hi - linear.A @ x, x - linear.lb, linear.ub - x])
-    size = max(np.abs(x / units).max(), _LEAST_SIZE * multipliers.max())
-    tight = (slack <= _ZERO * size * lengths) & (lengths > 0)
-    binding = (multipliers > _ZERO * max(multipliers.max(), size * np.abs(J).max())) & (lengths > 0)
-    binding[:m] |= equal & (lengths[:m] > 0)
-    binding[m:] |= np.concatenate([fixed & (upper <= lower), fixed & (upper > lower)])
-    tight[m:] &= ~np.tile(fixed, 2)
-    active, count = normals[binding] / lengths[binding, None], np.count_nonzero(binding)
-    degeneracies = _degeneracies(bool((tight & ~binding).any()), active, J)
+    J, given = scaled(units, J, units), Constraints.at(linear, x, units)
+    multipliers = given.multipliers(ineq, eq, lower, upper)
+    binding = given.real & (multipliers > np.maximum(given.slack - given.rounding, 0))
+    # A fixed variable is held by one of its bounds.
+    held = np.concatenate([np.ones(m, bool), upper <= lower, upper > lower])
+    binding = np.where(given.equal, given.real & held, binding)
+    active, count = given.normals[binding], np.count_nonzero(binding)
+    degeneracies = _irregularities(active, J)
     # K (dx, dλ) = (−dq, db), so the derivatives are in the first n rows of K's inverse.
     K = np.block([[J, active.T], [active, np.zeros((count, count))]])
-    inverse = (
-        units[:, None] * (np.linalg.pinv(K, _SINGULAR) if degeneracies else np.linalg.inv(K))[:n]
-    )
+    inverse = np.linalg.pinv(K, _SINGULAR) if degeneracies else np.linalg.inv(K)
+    point = np.append(x / units, multipliers[binding])
+    if _is_weakly_active(given, binding, K, inverse, point, units * F):
+        degeneracies.insert(0, "an active constraint has a zero multiplier")
+    inverse, equal = units[:, None] * inverse[:n], linear.equal
     by_right_side = np.zeros((n, m + 2 * n))
-    by_right_side[:, binding] = inverse[:, n:] / lengths[binding]
+    by_right_side[:, binding] = inverse[:, n:] / given.lengths[binding]
     rows, by_lb, by_ub = np.split(by_right_side, [m, m + n], axis=1)
     by_q = scaled(None, -inverse[:, :n] * units, data.weights)
     message = f"The point is degenerate: {', and '.join(degeneracies)}." if degeneracies else ""
     return Sensitivity(
-        by_q, rows[:, ~equal], rows[:, equal], by_lb, by_ub, bool(degeneracies), message
+        by_q, rows[:, ~equal], rows[:, equal], -by_lb, by_ub, bool(degeneracies), message
     )

@@ -83,3 +83,34 @@ def test_a_member_of_a_stack_says_why_it_has_none():
         member.sensitivity()
     alone = eqcy.solve_affine([[2.0]], [-2.0], lb=0)
     assert alone.sensitivity().dx_dq.item() == pytest.approx(-0.5)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0, 1e3, 1e6, 1e9]), st.sampled_from([0, 0.02]))
+def test_a_small_multiplier_counts_beside_a_huge_one_and_far_from_the_origin(seed, offset, small):
+    random = np.random.default_rng(seed)
+    root, z = random.normal(size=(5, 5)), offset + np.r_[0, 0, random.uniform(0.2, 1, 3)]
+    matrix = root @ root.T + root - root.T + np.eye(5)
+    F = operators.Affine(matrix, [10 ** random.uniform(4, 10), small, 0, 0, 0] - matrix @ z)
+    result = eqcy.solve(Problem(sets.Box(offset, np.inf), operator=F), z + 0.5, tol=1e-15)
+    found = result.sensitivity()
+    assert found.degenerate == (small == 0)
+    if small:
+        exact = np.pad(-np.linalg.inv(matrix[2:, 2:]), (2, 0))
+        np.testing.assert_allclose(found.dx_dq, exact, atol=1e-9)
+
+
+def test_a_workspaces_earlier_q_makes_nothing_degenerate():
+    workspace = eqcy.prepare(Problem(sets.Box(0, 9), operator=operators.Affine(np.eye(2), [5, -5])))
+    workspace.solve()
+    found = workspace.update(q=np.array([0.5, -1])).solve().sensitivity()
+    assert not found.degenerate and np.allclose(found.dx_dq, np.diag([0, -1]))
+
+
+@pytest.mark.parametrize("method", ["auto", "Extragradient", "AdaptiveExtragradient"])
+@given(st.integers(0, 2**32))
+def test_a_zero_multiplier_is_flagged_at_an_inexact_solution(method, seed):
+    random = np.random.default_rng(seed)
+    z = np.r_[0, random.uniform(0.2, 1, 2)]
+    problem = Problem(sets.Box(0, 9, 3), operator=lambda x: M @ (x - z) + (x - z) ** 3)
+    result = eqcy.solve(problem, random.uniform(0, 2, 3), method=method)
+    assert "zero multiplier" in result.sensitivity().message
