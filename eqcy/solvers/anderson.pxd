@@ -14,6 +14,7 @@ cdef class Anderson(Kernel):
     cdef double* weights
     cdef double length  # of `residual`
     cdef double largest_length
+    cdef double tolerated_rise  # of `length`, after an extrapolation
     cdef bint has_past
     cdef bint extrapolated
     cdef Py_ssize_t extrapolations

@@ -9,7 +9,7 @@ from libc.math cimport isfinite
 from eqcy.linalg.matrices cimport matvec
 from eqcy.linalg.vectors cimport add, combine, copy, distance, norm, scale, subtract
 
-# An extrapolation is undone if the residual grows by more. Some growth is usual on the way.
+# By default an extrapolation is undone if the residual grows by more. Some growth is usual.
 cdef double TOLERATED_RISE = 1.5
 # Old columns are dropped until the new one has this much outside their span, for a well-conditioned
 # least-squares problem.
@@ -29,6 +29,7 @@ cdef class Anderson(Kernel):
         self.factor.reserve(self.memory)
         self.changes, self.weights = self.vector(self.memory * n), self.vector(self.memory)
         self.residual, self.image, self.work = self.vector(n), self.vector(n), self.vector(n)
+        self.tolerated_rise = TOLERATED_RISE
 
     cdef void reset(self) noexcept nogil:
         self.restart()
@@ -61,7 +62,7 @@ cdef class Anderson(Kernel):
         cdef Py_ssize_t t
         subtract(self.n, image, state, self.work)
         cdef double length = norm(self.n, self.work)
-        if self.extrapolated and not length <= TOLERATED_RISE * self.length:
+        if self.extrapolated and not length <= self.tolerated_rise * self.length:
             copy(self.n, self.image, state)
             self.extrapolated = False
             self.restart()

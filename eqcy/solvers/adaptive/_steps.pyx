@@ -1,8 +1,10 @@
 """The moves of the adaptive methods, and the accelerated loop around them."""
 
-from libc.math cimport INFINITY, fmin
+from libc.math cimport INFINITY, exp, fabs, fmin, log
 
-from eqcy.linalg.vectors cimport add, clip, combine, copy, dot, largest, scale, subtract, zero
+from eqcy.linalg.vectors cimport (
+    add, clip, combine, copy, dot, largest, scale, scatter, subtract, zero,
+)
 from eqcy.solvers.anderson cimport Anderson
 from eqcy.solvers.method cimport CONTINUE, STALLED
 from eqcy.solvers.moves cimport HIDDEN, MOST_BACKTRACKS, Composed, Move
@@ -16,6 +18,15 @@ cdef Py_ssize_t STALL_ITERATIONS = 3000, STALL_FACTOR = 3
 cdef Py_ssize_t RECENT = 3, ITERATIONS_PER_RECENT = 50
 cdef double EXTRA_ACCURACY = 1e-2
 cdef double LEAST_SIZE = 1e-4  # that residual is relative for an x with a size between this and 1
+# An extrapolation that leaves less than this share of the entries' sum heads for 0. A linear map is
+# given more room, as its own limit may be small, and logarithms would change that limit.
+cdef double COLLAPSE = 0.3, LINEAR_COLLAPSE = 1e-6
+cdef double HOMOGENEOUS = 1e-6  # the relative error allowed in S(x/2) = S(x)/2; it suits float32
+cdef double ADDITIVE = 1e-12  # the same in S(x + y) = S(x) + S(y)
+cdef double UNEVEN = 0.3  # splits x into positive parts whose proportions differ widely
+cdef double SHRUNK = 1 - 1e-12  # times an entry: a smaller image is so by more than rounding
+cdef double LONGEST_LOG_MOVE = 3  # of an extrapolation in logarithms, so that it cannot overflow
+cdef double BACKWARDS = 0.5  # the most of the mapping's step that such an extrapolation may undo
 
 
 cdef class BacktrackingMove(Move):
@@ -263,6 +274,10 @@ cdef class Accelerated(Sweeps):
         self.best, self.best_k, self.provisional = INFINITY, 0, False
         return CONTINUE
 
+    cdef int extrapolate(self) except -1 nogil:
+        # From `state` and its `image` to the next state. False if the last move was undone.
+        return self.anderson.advance(self.state, self.image)
+
     cdef int step(self, Py_ssize_t k) except -1 nogil:
         cdef Py_ssize_t j
         copy(self.size, self.state, self.image)
@@ -270,7 +285,7 @@ cdef class Accelerated(Sweeps):
             return STALLED
         if self.resized:
             self.anderson.restart()
-        cdef bint undone = not self.anderson.advance(self.state, self.image)
+        cdef bint undone = not self.extrapolate()
         if not undone:
             copy(self.n, self.image, self.x)
         self.clip_to_bounds(self.state)
@@ -292,3 +307,105 @@ cdef class Accelerated(Sweeps):
             )
             return STALLED
         return CONTINUE
+
+
+cdef double positive_sum(Py_ssize_t n, const double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0
+    for i in range(n):
+        total += max(x[i], 0)
+    return total
+
+
+cdef class AcceleratedMappings(Accelerated):
+    """The same for mappings alone, which may be homogeneous: S(t x) = t S(x).
+
+    The residual then shrinks with x, so a linear model puts its root at 0, whatever other fixed
+    points there are. Once an extrapolation heads there, the later ones are in the logarithms of x
+    and keep its sum.
+    """
+
+    cdef bint in_logs
+    cdef double collapse  # the share at which it turns to them; 0 if it never will
+    cdef double total  # the largest sum of an image, before the logarithms
+
+    cdef int start(self) except -1 nogil:
+        self.in_logs, self.total = False, 0
+        self.collapse = 0 if self.S.mapping.affine else COLLAPSE
+        return Accelerated.start(self)
+
+    cdef int is_sum_of_parts(self, double unevenness, double error) except -1 nogil:
+        # Whether S(image) = S(part) + S(image − part), for a part that is about half of it.
+        cdef Py_ssize_t i, n = self.n
+        cdef double* part = self.dual
+        for i in range(n):
+            part[i] = self.image[i] * (0.5 + unevenness * scatter(i))
+            if self.lb[i] > 0:
+                return False
+        self.S.mapping.apply(part, self.z)
+        subtract(n, self.image, part, part)
+        self.S.mapping.apply(part, self.t)
+        add(n, 1, self.t, self.z)
+        self.S.mapping.apply(self.image, self.t)
+        for i in range(n):
+            if not fabs(self.z[i] - self.t[i]) <= error * fabs(self.t[i]):
+                return False
+        return True
+
+    cdef bint suits_logs(self) noexcept nogil:
+        # Not if every entry has shrunk: 0 is then the limit of the mappings' own steps.
+        cdef Py_ssize_t i, shrunk = 0
+        for i in range(self.n):
+            if not self.image[i] > 0 or (self.in_logs and not self.state[i] > 0):
+                return False
+            shrunk += self.image[i] < SHRUNK * self.state[i]
+        return shrunk < self.n
+
+    cdef void use_logs(self, bint in_logs) noexcept nogil:
+        self.in_logs, self.best = in_logs, INFINITY
+        self.anderson.reset()
+        self.anderson.tolerated_rise = 1  # on a plateau the iterates would wander
+
+    cdef int extrapolate(self) except -1 nogil:
+        cdef bint suits = self.collapse > 0 and self.suits_logs()
+        if self.in_logs:
+            if suits:
+                return self.extrapolate_logs()
+            self.use_logs(False)
+            self.collapse = 0
+        if not Accelerated.extrapolate(self):
+            return False
+        self.total = max(self.total, positive_sum(self.n, self.image))
+        cdef double share = positive_sum(self.n, self.state) / self.total
+        if suits and share < self.collapse:
+            if not self.is_sum_of_parts(0, HOMOGENEOUS):
+                self.collapse = 0
+            elif share >= LINEAR_COLLAPSE and self.is_sum_of_parts(UNEVEN, ADDITIVE):
+                self.collapse = LINEAR_COLLAPSE
+            else:
+                self.use_logs(True)
+                copy(self.n, self.image, self.state)
+        return True
+
+    cdef bint extrapolate_logs(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef const double* accepted = self.anderson.image
+        cdef double* move = self.t  # from that image, in the proportions alone
+        cdef double mean = 0
+        for i in range(n):
+            move[i], self.z[i] = log(self.state[i]), log(self.image[i])
+        cdef bint kept = self.anderson.advance(move, self.z)
+        for i in range(n):
+            mean += (move[i] - accepted[i]) / n
+        for i in range(n):
+            move[i] -= accepted[i] + mean
+        # On a plateau the secants may point back, against the mapping's own step.
+        if dot(n, move, self.anderson.residual) < -BACKWARDS * self.anderson.length ** 2:
+            zero(n, move)
+            self.anderson.extrapolated = False
+            self.anderson.restart()
+        cdef double damping = max(largest(n, move) / LONGEST_LOG_MOVE, 1)
+        for i in range(n):
+            self.state[i] = exp(accepted[i] + move[i] / damping)
+        scale(n, self.total / positive_sum(n, self.state), self.state, self.state)
+        return kept

@@ -12,7 +12,7 @@ from eqcy.checks.scalars import as_count, as_number
 from eqcy.core.problem import Problem
 from eqcy.qp.projector import Projector
 from eqcy.runtime.memory import require_memory
-from eqcy.solvers.adaptive._steps import Accelerated, Sweeps
+from eqcy.solvers.adaptive._steps import Accelerated, AcceleratedMappings, Sweeps
 from eqcy.solvers.builder import KernelBuilder
 from eqcy.solvers.first_order import FirstOrderSolver
 from eqcy.solvers.method import Method
@@ -145,7 +145,8 @@ class AdaptiveSolver(FirstOrderSolver):
         )
         if plain or self._modifiers():
             return Sweeps(*parts, moves, weight, lb, ub)
-        return Accelerated(*parts, moves, weight, lb, ub, memory, builder.options.tol)
+        kind = Accelerated if moves else AcceleratedMappings
+        return kind(*parts, moves, weight, lb, ub, memory, builder.options.tol)
 
     @staticmethod
     def _restates(builder: KernelBuilder, part: Bifunction) -> bool:
