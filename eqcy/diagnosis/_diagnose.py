@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from eqcy import solvers
 from eqcy.bifunctions.base import Bifunction
-from eqcy.core.monotonicity import NEIGHBOURS, Sampler, explicit_matrix, monotonicity
+from eqcy.core.monotonicity import NEIGHBOURS, explicit_matrix, monotonicity
 from eqcy.core.problem import Problem, require_problem
+from eqcy.core.sampling import Sampler
 from eqcy.diagnosis._pseudomonotonicity import pseudomonotone_violation
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import dense_form, in_orthonormal_basis, lowest_eigenpair, scaled

@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 
 from eqcy.bifunctions.base import Bifunction
-from eqcy.core.monotonicity import MOST_FOR_JACOBIANS, ROUNDING_MARGIN, Sampler, sample_count
+from eqcy.core.monotonicity import MOST_FOR_JACOBIANS, ROUNDING_MARGIN
 from eqcy.core.problem import Problem
+from eqcy.core.sampling import Sampler, sample_count
 from eqcy.functions.wrapping import guarded_value
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import dense_form

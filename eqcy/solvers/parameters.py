@@ -1,8 +1,11 @@
 """Check a solver's parameters against its theorem, and compile its schedules."""
 
+import contextlib
 import math
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from eqcy.checks.scalars import as_number
@@ -27,7 +30,23 @@ class ParameterWarning(UserWarning):
     """
 
 
+_breaches: ContextVar[list[str] | None] = ContextVar("breaches", default=None)
+
+
+@contextlib.contextmanager
+def recorded_breaches() -> Iterator[list[str]]:
+    """The conditions that are warned of within the block, whatever the filters on warnings."""
+    found: list[str] = []
+    token = _breaches.set(found)
+    try:
+        yield found
+    finally:
+        _breaches.reset(token)
+
+
 def warn(problem: str) -> None:
+    if (found := _breaches.get()) is not None:
+        found.append(problem)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("eqcy."):
         frame, level = frame.f_back, level + 1

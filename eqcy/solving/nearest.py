@@ -4,25 +4,30 @@ import dataclasses
 
 import numpy as np
 
-from eqcy.core.monotonicity import are_demicontractive, monotonicity
+from eqcy.core.constraints import ROUNDING
+from eqcy.core.demicontractivity import are_demicontractive
+from eqcy.core.monotonicity import monotonicity
 from eqcy.core.problem import Problem
+from eqcy.core.reduction import MOST_FOR_REDUCTION
 from eqcy.core.result import Result, Status
 from eqcy.linalg.arrays import Array
 from eqcy.operators.base import Affine
 from eqcy.runtime.limits import GRACE, at_most
 from eqcy.sets.combined import Intersection
 from eqcy.solvers import AnchoredSolver, Halpern, HybridSolver, Solver
-from eqcy.solvers.options import Options
+from eqcy.solvers.options import DEFAULTS, Options
 from eqcy.solvers.outcome import message_for
 from eqcy.solving.auto import solve_automatically
 from eqcy.solving.pipeline import Pipeline
-from eqcy.solving.solution_set import SolutionSet, fixed_sets, has_at_most_one_solution
-from eqcy.solving.stages import LOCAL_NEWTON
-from eqcy.solving.tikhonov import follow_path
+from eqcy.solving.solution_set import (
+    fixed_sets,
+    has_at_most_one_solution,
+    nearest_of_solutions,
+    projection_on_all,
+)
+from eqcy.solving.tikhonov import follow_path, solution_beside
 
-_DENSE_LIMIT = 1500  # variables, for the singular value decompositions
-# Newton's method may polish the projection, if it moves it by no more than this share of its size.
-_POLISH_ITERATIONS, _POLISH_DISTANCE = 20, 1e-6
+_POLISH_DISTANCE = 1e-6  # of the way from the start: how far the projection may be from a solution
 _OUT_OF_TIME = "the time limit came first"
 
 
@@ -36,17 +41,25 @@ def _with_nearest_flag(result: Result, doubt: str | None) -> Result:
     return result
 
 
-def _monotonicity_doubt(problem: Problem, x0: Array, x: Array) -> str | None:
-    if all(monotonicity(problem, part, [x0, x]).monotone for part in problem.as_bifunctions()):
-        return None
-    return "the problem is not monotone, so that cannot be established"
+def _is_monotone(problem: Problem, centers: list[Array]) -> bool:
+    return all(monotonicity(problem, part, centers).monotone for part in problem.as_bifunctions())
 
 
-def _doubt(problem: Problem, x0: Array, solution: Array) -> str | None:
-    """Why the solutions may not form a convex set, on which the methods rely."""
+def _doubt(problem: Problem, x0: Array, solution: Array, kappa: float = 1.0) -> str | None:
+    """Why the solutions may not form a convex set, on which the methods rely.
+
+    `kappa` is the largest demicontractive constant that the method allows for.
+    """
     if not are_demicontractive(problem, x0, solution):
         return "a mapping is not demicontractive, so that cannot be established"
-    return _monotonicity_doubt(problem, x0, solution)
+    if kappa < 1 and not are_demicontractive(problem, x0, solution, kappa):
+        return (
+            f"the method's weights allow for kappa = {kappa:.4g}, and a mapping needs more: give "
+            "its kappa, as in mappings.Function(S, kappa)"
+        )
+    if not _is_monotone(problem, [x0, solution]):
+        return "the problem is not shown to be monotone, so that cannot be established"
+    return None
 
 
 def nearest_by(solver: Solver, problem: Problem, x0: Array, options: Options) -> Result:
@@ -56,12 +69,15 @@ def nearest_by(solver: Solver, problem: Problem, x0: Array, options: Options) ->
             f"method {solver.name} does not aim at the nearest solution: with nearest=True, "
             "leave it out or choose a hybrid or an anchored solver"
         )
-    result = solver.run_posed(problem, x0, options)
-    if result.success and isinstance(solver, HybridSolver):
-        with at_most(options.seconds - result.time):
-            return _with_nearest_flag(result, _doubt(problem, x0, result.x))
-        return _with_nearest_flag(result, _OUT_OF_TIME)
-    return _with_nearest_flag(result, "an anchored method only approaches it")
+    if not isinstance(solver, HybridSolver):
+        result = solver.run_posed(problem, x0, options)
+        return _with_nearest_flag(result, "an anchored method only approaches it")
+    result, breach, kappa = solver.run_audited(problem, x0, options)
+    if breach or not result.success:
+        return _with_nearest_flag(result, breach)
+    with at_most(options.seconds - result.time):
+        return _with_nearest_flag(result, _doubt(problem, x0, result.x, kappa))
+    return _with_nearest_flag(result, _OUT_OF_TIME)
 
 
 def _operator_alone(problem: Problem, x0: Array) -> Problem | None:
@@ -69,38 +85,31 @@ def _operator_alone(problem: Problem, x0: Array) -> Problem | None:
     C, operator = problem.feasible_set, problem.equivalent_operator()
     if not (isinstance(operator, Affine) and operator.has_jacobian() and C.is_polyhedral):
         return None
-    if problem.n > _DENSE_LIMIT or _monotonicity_doubt(problem, x0, x0):
+    if problem.n > MOST_FOR_REDUCTION or not _is_monotone(problem, [x0]):
         return None
     return Problem(C, operator=operator, space=problem.space) if problem.fixed_points else problem
 
 
-def _by_projection(pipeline: Pipeline, x0: Array) -> Result | None:
+def _by_projection(pipeline: Pipeline, x0: Array, foot: Array) -> Result | None:
     """Project x0 on the solution set, if that has an explicit form. None if that fails."""
     problem, fixed = pipeline.problem, fixed_sets(pipeline.problem)
     if fixed is None:
         return None
-    solutions = SolutionSet(problem, fixed)
     if problem.as_bifunctions():
-        alone = _operator_alone(problem, x0)
-        first = None if alone is None else solve_automatically(pipeline, alone, x0)
-        if first is not None and first.status is Status.NO_SOLUTION:
-            return dataclasses.replace(first, residual=problem.residual(first.x))
-        if first is None or not first.success:
+        if (alone := _operator_alone(problem, x0)) is None:
             return None
-        solutions.restrict(first)
-    x = solutions.nearest(x0)
+        # The whole set is derived from this solution, so a loose tol will not do for it.
+        tol = min(pipeline.options.tol, DEFAULTS.tol)
+        first = solve_automatically(pipeline, alone, x0, tol=tol)
+        if first.status is Status.NO_SOLUTION:
+            return dataclasses.replace(first, residual=problem.residual(first.x))
+        x = nearest_of_solutions(problem, first, fixed, x0) if first.success else None
+    else:
+        x = projection_on_all(problem, problem.feasible_set, fixed, x0)
     if x is None:
         return None
-    result = pipeline.test_point(x)
-    if (
-        not result.success
-        and problem.as_bifunctions()
-        and not fixed
-        and pipeline.interruption is None
-    ):
-        result = pipeline.run(LOCAL_NEWTON, problem, x, max_iter=_POLISH_ITERATIONS).result
-    close = np.abs(result.x - x).max() <= _POLISH_DISTANCE * np.abs(x).max()
-    return result if result.success and close else None
+    allowed = _POLISH_DISTANCE * np.abs(x - foot).max() + ROUNDING * np.abs(x).max()
+    return solution_beside(pipeline, problem, x, allowed)
 
 
 def _with_fixed_sets(problem: Problem) -> Problem | None:
@@ -121,19 +130,30 @@ def _with_fixed_sets(problem: Problem) -> Problem | None:
     return Problem(C, bifunction=problem.bifunction, operator=problem.operator, space=problem.space)
 
 
-def _by_continuation(pipeline: Pipeline, x0: Array) -> Result:
+def _by_continuation(pipeline: Pipeline, x0: Array, foot: Array) -> Result:
     problem = pipeline.problem
     for posed in filter(None, (_with_fixed_sets(problem), problem)):
-        x, converged = follow_path(pipeline, posed, x0)
-        if converged:
-            break
+        limit = follow_path(pipeline, posed, x0, foot)
+        if isinstance(limit, Result):
+            return _with_nearest_flag(limit, _doubt(problem, x0, limit.x))
+        x = limit
     result = pipeline.test_point(x)
     if not result.success and pipeline.interruption is None:
         result = solve_automatically(pipeline, problem, x)
-    if result.success and converged:
-        return _with_nearest_flag(result, _doubt(problem, x0, result.x))
     doubt = _doubt(problem, x0, result.x) if result.success else None
     return _with_nearest_flag(result, doubt or "the regularised solutions did not converge")
+
+
+def _searched(pipeline: Pipeline, x0: Array) -> Result:
+    problem = pipeline.problem
+    foot = projection_on_all(problem, problem.feasible_set, [], x0)
+    exact = _by_projection(pipeline, x0, x0 if foot is None else foot)
+    if exact is not None:
+        return _with_nearest_flag(exact, None)
+    # No point of the set is nearer than this one, whatever the problem is.
+    if foot is not None and (result := pipeline.test_point(foot)).success:
+        return _with_nearest_flag(result, None)
+    return _by_continuation(pipeline, x0, x0 if foot is None else foot)
 
 
 def nearest_solution(pipeline: Pipeline, x0: Array) -> Result:
@@ -144,8 +164,7 @@ def nearest_solution(pipeline: Pipeline, x0: Array) -> Result:
     if not pipeline.options.tol:
         raise ValueError("tol must be positive with nearest=True, which needs converged steps")
     with at_most(pipeline.seconds_left + GRACE):  # for what is done between the runs
-        exact = _by_projection(pipeline, x0)
-        return _by_continuation(pipeline, x0) if exact is None else _with_nearest_flag(exact, None)
+        return _searched(pipeline, x0)
     result = pipeline.test_point(pipeline.last_point)
     if not result.success:
         result.status, result.message = (

@@ -1,20 +1,26 @@
 """The solutions of a monotone affine problem, described by one of them.
 
 With x̄ a solution and d = x − x̄, a point x of C is one if (M + Mᵀ) d = 0, the constraints with a
-multiplier at x̄ stay active, and −F(x) lies in the normal cone of C at x̄. See Facchinei and
-Pang (2003), chapter 2.
+multiplier at x̄ stay active, and −F(x) lies in the normal cone of C at x̄. Here M is reduced to the
+equalities of C. See Facchinei and Pang (2003), chapter 2.
+
+Where rounding leaves a doubt, the set is made larger. The projection on it may then be no solution,
+which the residual test shows. A set that was too small would give a wrong answer unnoticed.
 """
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eqcy import mappings
+from eqcy.core.constraints import ROUNDING
 from eqcy.core.monotonicity import explicit_matrix
 from eqcy.core.problem import Problem
+from eqcy.core.reduction import ZERO_MARGIN, Reduced, Split, never_left, reduced
 from eqcy.core.result import Result
 from eqcy.linalg.arrays import Array
-from eqcy.linalg.spectra import balance, dense_form, is_definite, scaled
+from eqcy.linalg.spectra import dense_form, is_definite, scaled
 from eqcy.qp.linear import Linear
 from eqcy.qp.polyhedral import polyhedral_projector
 from eqcy.sets.base import ConvexSet
@@ -22,11 +28,12 @@ from eqcy.sets.combined import Intersection
 from eqcy.sets.polyhedra import polyhedron_of
 from eqcy.spaces.geometry import Geometry
 
-# Relative sizes, in the balanced problem. They lie between rounding and the default tol.
-_RANK_TOLERANCE = 1e-10  # a smaller singular value, or change between two cuts, counts as 0
-_NEGLIGIBLE = 10 * _RANK_TOLERANCE  # likewise a slack, a multiplier or a constraint's normal
+# A slack or a multiplier counts as zero below this share of the distance from the start, which lies
+# between rounding and the default tol, or below this multiple of its own error.
+_NEGLIGIBLE, _ERROR_MARGIN = 1e-9, 10
+_MOST_BLUR = 1e-5  # of that distance: the error in x that a nearly constant F is taken to leave
 _DEFINITE = 1e-9  # the margin by which a matrix must be positive definite
-_CUT_TOLERANCE = 1e-3  # of a negligible multiplier: a smaller violation needs no further cut
+_CUT_TOLERANCE = 1e-12  # of the terms of F, and of a move: less needs no further cut
 _MOST_CUTS = 200  # each costs a projection; after that, regularisation takes over
 
 
@@ -50,108 +57,146 @@ def fixed_sets(problem: Problem) -> list[ConvexSet] | None:
     return found
 
 
-def _split_space(rows: Array) -> tuple[Array, Array]:
-    """Orthonormal bases, as rows, of the span of the rows and of its complement."""
-    _, values, basis = np.linalg.svd(rows, full_matrices=rows.shape[0] < rows.shape[1])
-    rank = np.count_nonzero(values > _RANK_TOLERANCE)
-    return basis[:rank], basis[rank:]
-
-
 def _linear(A: Array, hi: Array, equalities: int) -> Linear:
     lo = np.where(np.arange(hi.size) < equalities, hi, -np.inf)
     return Linear.free(A.shape[1])._replace(A=np.ascontiguousarray(A), lo=lo, hi=hi)
 
 
-class SolutionSet:
-    """The intersection of C with the mappings' fixed sets. `restrict` adds the operator."""
+def projection_on_all(
+    problem: Problem, base: ConvexSet, fixed: list[ConvexSet], x0: Array
+) -> Array | None:
+    """The point nearest x0 that lies in `base` and in the fixed sets, if one is found."""
+    try:
+        common = Intersection(base, *fixed) if fixed else base
+    except ValueError:  # they have no common point
+        return None
+    projector = common.projector(problem.space.geometry())
+    x = projector.nearest(x0)
+    return None if projector.inexact else x
 
-    def __init__(self, problem: Problem, fixed: list[ConvexSet]) -> None:
-        self.problem, self.fixed = problem, fixed
-        self.restricted = False
 
-    def restrict(self, solution: Result) -> None:
-        """Keep only the points that solve the variational inequality, given one that does."""
-        # All in units that balance M: x = x̄ + units · d, with unit constraint normals.
+def _inequalities(form: Reduced, solution: Result) -> tuple[Array, Array, Array]:
+    """The unit normals, slacks and multipliers of the constraints that the reduction leaves."""
+    given, found = form.constraints, solution.multipliers
+    assert found is not None
+    normals = given.normals @ form.space.along.T
+    lengths = np.linalg.norm(normals, axis=1)
+    kept = given.real & (lengths > ZERO_MARGIN * form.space.error)
+    multipliers = given.multipliers(found.ineq, found.eq, found.lower, found.upper) * lengths
+    lengths = lengths[kept]
+    return normals[kept] / lengths[:, None], given.slack[kept] / lengths, multipliers[kept]
+
+
+class _SolutionSet:
+    """In the coordinates u of the reduced problem, with the known solution at u = 0."""
+
+    def __init__(self, problem: Problem, solution: Result, form: Reduced, x0: Array) -> None:
+        self.problem, self.center, self.form, self.x0 = problem, solution.x, form, x0
+        normals, slack, multipliers = _inequalities(form, solution)
+        self.noise, distance = self._negligible(normals, slack, multipliers)
+        strong, M = multipliers > self.noise, form.M
+        active = strong | (slack <= distance)
+        self.cone, self.value = normals[active], -multipliers[strong] @ normals[strong]
+        tangents = Split.by(self.cone, form.space.error)
+        flat = np.concatenate([M + M.T, normals[strong], tangents.along @ M])
+        self.flat = Split.by(flat, max(form.error, tangents.error))
+        # The inequalities on the flat: rows · u <= limits. The tight ones may be active at u = 0.
+        self.rows, self.limits = normals[~strong], np.maximum(slack[~strong], 0)
+        self.tight, self.errors = active[~strong], np.zeros(self.limits.size)
+        if len(tangents.across) == len(self.cone):  # each multiplier is a linear function of x
+            self._add_cuts(-np.linalg.pinv(self.cone.T), tangents.error)
+
+    def _negligible(self, normals: Array, slack: Array, multipliers: Array) -> tuple[float, float]:
+        """The largest multiplier and the largest slack that may stand for 0."""
+        (units, _, space, M, error), x = self.form, self.center
         operator: Any = self.problem.covector_operator()
-        self.center, self.restricted = solution.x, True
-        self.units = balance(M := dense_form(operator.M))
-        self.M, self.value = scaled(self.units, M, self.units), self.units * operator(solution.x)
-        self.length = float(np.abs(solution.x / self.units).max()) or 1.0
-        normals, slack, multipliers, equal = self._constraints(solution)
-        self.noise = _NEGLIGIBLE * (np.abs(self.value).max() + self.length * np.abs(self.M).max())
-        active = equal | (slack <= _NEGLIGIBLE * self.length)
-        strongly_active = equal | (active & (multipliers > self.noise))
-        cone = np.concatenate([normals[equal], normals[active & ~equal]])
-        span, along = _split_space(cone)
-        self.fixed_directions, self.free_directions = _split_space(
-            np.concatenate([self.M + self.M.T, normals[strongly_active], along @ self.M])
-        )
-        self.rows, self.limits = normals[~strongly_active], np.maximum(slack[~strongly_active], 0)
-        self.tangents = _linear(cone, np.zeros(len(cone)), equal.sum())
-        if len(span) == len(cone):  # each multiplier is a linear function of x
-            self._add_cuts(-np.linalg.pinv(cone.T)[equal.sum() :])
-
-    def _constraints(self, solution: Result) -> tuple[Array, Array, Array, Any]:
-        """The constraints' unit normals, slacks and multipliers, and which are equalities."""
-        linear, x, given = self.problem.feasible_set.linear, solution.x, solution.multipliers
-        assert given is not None
-        equal, identity = linear.equal, np.eye(x.size)
-        multipliers = np.zeros(linear.m)
-        multipliers[~equal] = given.ineq
-        normals = np.concatenate([linear.dense_rows(), -identity, identity]) * self.units
-        slack = np.concatenate([linear.hi - linear.A @ x, x - linear.lb, linear.ub - x])
-        lengths = np.linalg.norm(normals, axis=1)
-        kept = np.isfinite(slack) & (lengths > 0)
-        multipliers = np.concatenate([multipliers, given.lower, given.upper]) * lengths
-        equal = np.pad(equal, (0, 2 * x.size))
+        terms = units * (np.abs(dense_form(operator.M)) @ np.abs(x) + np.abs(operator.q))
+        slope = np.abs(M).max()
+        # How well x solves the problem: the rounding of F, the imbalance, and complementarity.
+        noise = ROUNDING * (np.abs(space.along) @ terms).max()
+        noise += np.abs(space.along @ (units * operator(x)) + multipliers @ normals).max()
+        noise += np.minimum(multipliers, slope * np.abs(slack)).max(initial=0)
+        # The distance from the start has no origin, but from a far start it would dwarf the set.
+        size = min(np.abs((x - self.x0) / units).max(), np.abs(x / units).max())
+        blur = ROUNDING * (np.abs(space.along) @ ((np.abs(x) + np.abs(self.x0)) / units)).max()
+        blur += min(noise / slope, _MOST_BLUR * size) if slope > error else 0
         return (
-            normals[kept] / lengths[kept, None],
-            slack[kept] / lengths[kept],
-            multipliers[kept],
-            equal[kept],
+            _ERROR_MARGIN * noise + _NEGLIGIBLE * size * slope,
+            _ERROR_MARGIN * blur + _NEGLIGIBLE * size,
         )
 
-    def _add_cuts(self, tangents: Array) -> None:
-        """Require ⟨F(x), t⟩ >= 0 for each of these tangent directions t of C."""
+    def _add_cuts(self, tangents: Array, error: float) -> None:
+        """Require ⟨F(x), t⟩ >= 0 for these tangent directions t of C, which have that error."""
         tangents = tangents / np.linalg.norm(tangents, axis=1, keepdims=True)
-        self.rows = np.concatenate([self.rows, -tangents @ self.M])
-        self.limits = np.concatenate([self.limits, np.maximum(tangents @ self.value, 0)])
+        limits = np.maximum(tangents @ self.value, 0)
+        self.rows = np.concatenate([self.rows, -tangents @ self.form.M])
+        self.limits = np.concatenate([self.limits, limits])
+        self.tight = np.concatenate([self.tight, limits <= self.noise])
+        error = self.form.error + error * np.abs(self.form.M).max()
+        self.errors = np.concatenate([self.errors, np.full(limits.size, error)])
 
-    def _polyhedron(self) -> ConvexSet:
-        rows = self.rows @ self.free_directions.T @ self.free_directions
-        matters = np.linalg.norm(rows, axis=1) > _NEGLIGIBLE
-        A = np.concatenate([self.fixed_directions, rows[matters]]) / self.units
-        limits = np.pad(self.limits[matters], (len(self.fixed_directions), 0))
-        return polyhedron_of(_linear(A, limits + A @ self.center, len(self.fixed_directions)))
+    def _on_flat(self) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """The rows along the flat, the errors of their directions, and which are not just error."""
+        rows = self.rows @ self.flat.along.T
+        errors = self.errors + self.flat.error * np.linalg.norm(self.rows, axis=1)
+        lengths = np.linalg.norm(rows, axis=1)
+        return rows, errors / np.maximum(lengths, errors), lengths > ZERO_MARGIN * errors
 
-    def _project(self, base: ConvexSet, x0: Array) -> Array | None:
-        try:
-            common = Intersection(base, *self.fixed) if self.fixed else base
-        except ValueError:  # they have no common point
-            return None
-        return common.projector(self.problem.space.geometry()).nearest(x0)
+    def _narrow_flat(self) -> None:
+        """Turn rows that cancel into equalities. Their errors would make a wedge of them."""
+        (across, along, error), (rows, errors, matters) = self.flat, self._on_flat()
+        rows, errors = rows[matters & self.tight], errors[matters & self.tight]
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        if (implied := never_left(rows, errors)).size:
+            inner = Split.by(rows[implied], errors[implied].max())
+            across = np.concatenate([across, inner.across @ along])
+            self.flat = Split(across, inner.along @ along, max(error, inner.error))
 
-    def nearest(self, x0: Array) -> Array | None:
+    def _polyhedron(self, origin: Array) -> ConvexSet:
+        """The set so far, in the variables x − origin."""
+        (units, _, space, _, _), (rows, _, matters) = self.form, self._on_flat()
+        equalities = np.concatenate([space.across, self.flat.across @ space.along])
+        A = np.concatenate([equalities, rows[matters] @ self.flat.along @ space.along]) / units
+        limits = np.pad(self.limits[matters], (len(equalities), 0))
+        return polyhedron_of(_linear(A, limits + A @ (self.center - origin), len(equalities)))
+
+    def nearest(self, fixed: list[ConvexSet]) -> Array | None:
         """The projection of x0, by cutting planes as in Kelley (1960). None if none was found."""
-        if not self.restricted:
-            return self._project(self.problem.feasible_set, x0)
-        if not len(self.free_directions):
-            return self.center
-        linear = self.problem.feasible_set.linear
-        cone = polyhedral_projector(self.tangents, Geometry(x0.size))
-        move = np.zeros(x0.size)
+        problem, (units, _, space, M, _) = self.problem, self.form
+        # Where the origin can be moved, its distance costs the projection no digits.
+        origin = self.center * (problem.space.p == 2 and not fixed)
+        tangents = _linear(self.cone, np.zeros(len(self.cone)), 0)
+        cone, move = polyhedral_projector(tangents, Geometry(len(M))), np.zeros(len(M))
         for k in range(_MOST_CUTS):
-            x = self._project(self._polyhedron(), x0)
+            self._narrow_flat()
+            if not len(free := self.flat.along):
+                return self.center
+            x = projection_on_all(problem, self._polyhedron(origin), fixed, self.x0 - origin)
             if x is None:
                 return None
             # If the scaling is bad, the projection satisfies the equalities only roughly.
-            before, move = (
-                move,
-                self.free_directions.T @ (self.free_directions @ ((x - self.center) / self.units)),
-            )
-            descent = cone.nearest(-self.value - self.M @ move)
-            converged = k and np.abs(move - before).max() <= _RANK_TOLERANCE * np.abs(move).max()
-            if converged or descent is None or np.abs(descent).max() <= _CUT_TOLERANCE * self.noise:
-                return np.clip(self.center + self.units * move, linear.lb, linear.ub)
-            self._add_cuts(descent[None])
+            change = space.along @ ((x + (origin - self.center)) / units)
+            before, move = move, free @ change @ free
+            F, length = self.value + M @ move, np.abs(move).max()
+            descent = cone.nearest(-F)
+            noise = _CUT_TOLERANCE * (np.abs(self.value).max() + length * np.abs(M).max())
+            noise += self.form.error * length
+            converged = k and np.abs(move - before).max() <= _CUT_TOLERANCE * length
+            if converged or descent is None or np.abs(descent).max() <= noise:
+                linear = problem.feasible_set.linear
+                return np.clip(self.center + units * (move @ space.along), linear.lb, linear.ub)
+            self._add_cuts(descent[None], ROUNDING * np.abs(F).max() / np.abs(descent).max())
         return None
+
+
+def nearest_of_solutions(
+    problem: Problem, solution: Result, fixed: list[ConvexSet], x0: Array
+) -> Array | None:
+    """The projection of x0 on the operator's solutions in the fixed sets, given one solution."""
+    operator: Any = problem.covector_operator()
+    form = reduced(dense_form(operator.M), problem.feasible_set.linear, solution.x)
+    if not form.M.size:  # C is one point
+        return solution.x
+    if form.negative_direction() is not None:
+        return None
+    return _SolutionSet(problem, solution, form, x0).nearest(fixed)

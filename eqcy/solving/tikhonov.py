@@ -12,6 +12,8 @@ from scipy import sparse
 
 from eqcy.bifunctions.shifted import Shifted
 from eqcy.core.problem import Problem
+from eqcy.core.result import Result
+from eqcy.core.sampling import Sampler
 from eqcy.functions.wrapping import is_matrix_free
 from eqcy.linalg.arrays import AnyMatrix, Array
 from eqcy.linalg.rank_one import RankOneUpdate
@@ -24,10 +26,37 @@ _RATIO = 0.2  # of one ε to the last: a smaller one takes fewer solves, from wo
 _FIRST, _STEPS = 0.1, 20  # ε falls from 0.1 to 5e-15 of the slope of F
 _ORDER = 4  # points in the extrapolation: more would be more exact, but amplify their errors
 _INNER = {"tol": 1e-12, "stop": "residual"}  # tight, for the same reason
-# Changes in the extrapolated limit, relative to its size.
+# Changes in the extrapolated limit, relative to the length of the path.
 _CONVERGED, _ACCEPTABLE = 1e-8, 1e-6  # the first ends the path; the second will do at its end
 _NEAR_ROUNDING, _ROUNDING_RISE = 1e-7, 10  # below the first, a rise by the second is rounding
+# Rounding x tilts F by this share of the slope times x. Along the solutions only ε resists that, so
+# the tilt moves the path ever further, and at last to a corner that would pass for its limit.
+_TILT = 4 * np.finfo(float).eps
+_MOST_DRIFT = 1e-3  # of the path's length: what rounding may move a limit that is to count
+_SECANT_REACH, _SECANTS = 1e-11, 4  # of the size of x: as short as its rounding allows
+_LEAST_SECANT = 1e-13  # a projection may leave a shorter one, which shows only rounding
 _POLISH_WEIGHT = 1e-6  # ε over the slope, in the solve that moves the limit onto the solution set
+
+
+def _distance(x: Array, y: Array) -> float:
+    return float(np.abs(x - y).max())
+
+
+def _slope(problem: Problem, x: Array) -> float:
+    """That of the steepest part near x."""
+    C, space, parts = problem.feasible_set, problem.space, problem.as_bifunctions()
+    slopes = [steepness_of(part, C, space, x, []) for part in parts]
+    # Far from the origin, the steps of that guess may be longer than the set is wide.
+    points = Sampler(problem, [x], _SECANT_REACH * np.abs(x).max()).points(_SECANTS)
+    for operator in filter(None, (part.equivalent_operator() for part in parts)):
+        field = operator.kernel(x.size)
+        values = [field(point) for point in points]
+        slopes += [
+            _distance(value, values[0]) / length
+            for point, value in zip(points, values, strict=True)
+            if (length := _distance(point, points[0])) > _LEAST_SECANT * np.abs(x).max()
+        ]
+    return max([slope for slope in slopes if 0 < slope < np.inf], default=1.0)
 
 
 def _plus_identity(matrix: AnyMatrix, shift: float) -> AnyMatrix:
@@ -42,9 +71,7 @@ class _Regularizer:
     def __init__(self, problem: Problem, x0: Array) -> None:
         self.problem, self.n = problem, problem.n
         C, space, parts = problem.feasible_set, problem.space, problem.as_bifunctions()
-        inside = np.clip(x0, C.linear.lb, C.linear.ub)
-        slopes = [steepness_of(part, C, space, inside, []) for part in parts]
-        self.slope = max([slope for slope in slopes if 0 < slope < np.inf], default=1.0)
+        self.slope = _slope(problem, np.clip(x0, C.linear.lb, C.linear.ub))
         self.operators = [F for part in parts if (F := part.equivalent_operator()) is not None]
         self.general = next((part for part in parts if part.equivalent_operator() is None), None)
         self.geometry = space.geometry()
@@ -95,47 +122,56 @@ def _extrapolate(points: list[Array], share: float) -> Array:
     return np.asarray(weights) @ np.array(points)
 
 
-def _confirmed(
-    pipeline: Pipeline, regularizer: _Regularizer, x: Array, size: float
-) -> Array | None:
-    """A solution next to x, if there is one."""
-    if pipeline.test_point(x).success:
-        return x
-    if pipeline.interruption is not None:
+def solution_beside(pipeline: Pipeline, posed: Problem, x: Array, allowed: float) -> Result | None:
+    """A solution within that distance of x, if there is one."""
+    if (result := pipeline.test_point(x)).success:
+        return result
+    if pipeline.interruption is not None or not allowed:
         return None
     # Regularise weakly towards x itself: a plain solve could drift along the solution set.
-    near = solve_automatically(pipeline, regularizer.problem_at(_POLISH_WEIGHT, x), x, **_INNER).x
-    close = np.abs(near - x).max() <= _ACCEPTABLE * size
-    return near if close and pipeline.test_point(near).success else None
+    share = max(_POLISH_WEIGHT, _TILT * np.abs(x).max() / allowed)
+    near = solve_automatically(pipeline, _Regularizer(posed, x).problem_at(share, x), x, **_INNER).x
+    if _distance(near, x) <= allowed and (result := pipeline.test_point(near)).success:
+        return result
+    return None
 
 
-def follow_path(pipeline: Pipeline, posed: Problem, x0: Array) -> tuple[Array, bool]:
-    """The limit of the path of `posed`, and whether it converged to a solution."""
+def follow_path(pipeline: Pipeline, posed: Problem, x0: Array, foot: Array) -> Result | Array:
+    """The solution to which the path of `posed` converges, or else the best guess at its limit.
+
+    The path begins, for a huge ε, at `foot`: the projection of x0 on the set.
+    """
     regularizer = _Regularizer(posed, x0)
     points: list[Array] = []
-    best, error, limit, size = x0, np.inf, x0, 0.0
+    best, error, limit, length, drift = x0, np.inf, x0, 0.0, 0.0
+
+    def confirmed(share: float) -> Result | None:
+        if error > max(share * length, drift) or drift > _MOST_DRIFT * length:
+            return None
+        return solution_beside(pipeline, posed, best, max(_ACCEPTABLE * length, drift))
+
     for k in range(_STEPS):
         if pipeline.interruption is not None:
-            return best, False
+            return best
+        share = _FIRST * _RATIO**k
         start = _extrapolate(points[-2:], _RATIO) if points else x0
-        problem = regularizer.problem_at(_FIRST * _RATIO**k, x0)
-        result = solve_automatically(pipeline, problem, start, **_INNER)
+        result = solve_automatically(pipeline, regularizer.problem_at(share, x0), start, **_INNER)
         if not result.success:
             best = best if points else result.x
             break
         points.append(result.x)
         before, limit = limit, _extrapolate(points, 0)
-        change = float(np.abs(limit - before).max()) if k else np.inf
-        size = max(size, np.abs(result.x).max())
-        if change <= error or error > _NEAR_ROUNDING * size:
-            best, error = limit, change
+        change = _distance(limit, before) if k else np.inf
+        if k and _TILT * np.abs(limit).max() / share > _MOST_DRIFT * _distance(limit, x0):
+            break
+        if change <= error or error > _NEAR_ROUNDING * length:
+            best, error, length = limit, change, _distance(limit, foot)
+            drift = _TILT * np.abs(limit).max() / share
         elif change > _ROUNDING_RISE * error:  # rounding has taken over
             break
-        if error <= _CONVERGED * size:
-            if (solution := _confirmed(pipeline, regularizer, best, size)) is not None:
-                return solution, True
+        if (solution := confirmed(_CONVERGED)) is not None:
+            return solution
+        if error <= _CONVERGED * length:
             error = np.inf  # the path is only constant for a while, at a corner of C
-    solution = (
-        _confirmed(pipeline, regularizer, best, size) if error <= _ACCEPTABLE * size else None
-    )
-    return (best, False) if solution is None else (solution, True)
+    solution = confirmed(_ACCEPTABLE)
+    return best if solution is None else solution

@@ -7,7 +7,12 @@ from eqcy.solvers.sequences import Sequence
 class OuterApproximation(Kernel):
     def __init__(self, projector: Projector, cuts: Rows, x0: Array) -> None: ...
 
+class Audit:
+    breach: str | None
+    least_weight: float
+
 class HybridSteps(Composed):
+    audit: Audit | None
     def configure(
         self, outer: OuterApproximation, alpha: Sequence, beta: Sequence | None = ...
     ) -> None: ...
@@ -18,6 +23,7 @@ class BanachSteps(HybridSteps):
     def add_operator(self, move: Move) -> None: ...
 
 class SingleSteps(HybridSteps):
+    always_widens: bool
     def set_parameters(
         self,
         y0: Array,

@@ -1,6 +1,6 @@
 """The hybrid projection, and the steps of the methods built on it."""
 
-from libc.math cimport INFINITY, fmax
+from libc.math cimport INFINITY, fmax, fmin
 
 from eqcy.linalg.vectors cimport copy, dot, largest, subtract
 from eqcy.qp.projector cimport EMPTY, Projector, Rows
@@ -10,9 +10,12 @@ from eqcy.solvers.moves cimport Composed, Move
 from eqcy.solvers.sequences cimport Sequence
 from eqcy.spaces.geometry cimport Geometry
 
+from eqcy.solvers.moves import ExtragradientMove
+
 cdef double CUT_NOISE = 4e-15  # a cut's normal is a difference, and below this share it is rounding
 cdef double C_MARGIN = 1.2  # on a measured constant c, so that it need not be raised at every step
 cdef double STEP_TIMES_C = 0.2  # the default step size of `HybridSingleStep` is 1/(5c)
+cdef double AUDIT_MARGIN = 1.01  # for the rounding of a measured limit on the step size
 
 
 cdef class OuterApproximation(Kernel):
@@ -67,16 +70,47 @@ cdef class OuterApproximation(Kernel):
         return CONTINUE
 
 
+cdef class Audit:
+    """What a run shows of its cuts. They hold every solution if each step passes its check."""
+
+    cdef readonly str breach  # the first failure
+    cdef readonly double least_weight  # on x, in a mix with S x
+
+    def __init__(self):
+        self.least_weight = 1
+
+    cdef int record(self, const char* breach, Py_ssize_t k) except -1 with gil:
+        self.breach = self.breach or f"at iteration {k}, {breach.decode()}"
+        return 0
+
+    cdef int check_step(self, Move move, const double* z, Py_ssize_t k) except -1 nogil:
+        # Right after the move to z. The other kinds of move hold for any step size.
+        with gil:
+            if self.breach or not isinstance(move, ExtragradientMove):
+                return 0
+        cdef double limit = (move.space.p - 1) * move.limit(z, 0)
+        if move.step > AUDIT_MARGIN * limit >= 0:
+            self.record("the step was too long for the Lipschitz constant met there", k)
+        return 0
+
+
 cdef class HybridSteps(Composed):
     """Vuong, Strodiot and Nguyen (2012): the move, a Mann step, and the hybrid projection."""
 
     cdef OuterApproximation outer
     cdef Sequence alpha, beta
+    cdef public Audit audit  # or None, as the checks cost evaluations
 
     def configure(
         self, OuterApproximation outer not None, Sequence alpha not None, Sequence beta=None
     ):
         self.outer, self.alpha, self.beta = outer, alpha, beta
+
+    cdef int mann_step(self, double weight) except -1 nogil:
+        # t = the mix of z and S z.
+        if self.audit is not None:
+            self.audit.least_weight = fmin(self.audit.least_weight, weight)
+        return self.S.mix(weight, self.z, self.z, self.t)
 
     cdef int finish(self) except -1 nogil:
         if self.outer.project(self.iterate, self.x) == CONTINUE:
@@ -90,7 +124,9 @@ cdef class HybridSteps(Composed):
     cdef int step(self, Py_ssize_t k) except -1 nogil:
         if self.advance(k) == STALLED:
             return STALLED
-        self.S.mix(self.beta.at(k), self.z, self.z, self.t)
+        if self.audit is not None:
+            self.audit.check_step(self.move, self.z, k)
+        self.mann_step(self.beta.at(k))
         self.space.mix(self.alpha.at(k), self.x, self.t, self.t)
         self.outer.nearer(self.t, self.x, 0)
         return self.finish()
@@ -127,7 +163,10 @@ cdef class BanachSteps(HybridSteps):
             return STALLED
         if self.step_size != self.step_size:
             self.step_size = self.operator_move.step
-        self.S.mix(self.beta.at(k), self.z, self.z, self.t)
+        if self.audit is not None:
+            self.audit.check_step(self.move, self.z, k)
+            self.audit.check_step(self.operator_move, self.p, k)
+        self.mann_step(self.beta.at(k))
         self.space.mix(alpha, self.p, self.t, self.t)
         self.confine(self.t)
         cdef double slack = 0 if self.paper_move is None else alpha * self.paper_move.slack
@@ -143,6 +182,7 @@ cdef class SingleSteps(HybridSteps):
 
     cdef double k, c, size
     cdef bint split, estimates_c, default_step
+    cdef public bint always_widens
     cdef double* y
     cdef double x_moved, y_moved  # squared, in the last iteration
 
@@ -182,11 +222,17 @@ cdef class SingleSteps(HybridSteps):
             unproved = True
             if self.default_step:
                 self.size = STEP_TIMES_C / self.c
-        if unproved and (self.default_step or self.estimates_c):
-            # The lemma behind ε needs an earlier step of this size and a true c. This bound
-            # needs neither.
-            self.move.at_y.difference(self.y, self.z, &decrease)
-            epsilon = fmax(epsilon, 2 * self.step_size * decrease - self.space.phi(self.x, self.z))
+        cdef bint widens = unproved and (self.default_step or self.estimates_c)
+        if not widens and self.audit is None:
+            return epsilon
+        # The lemma behind ε needs an earlier step of this size and a true c. This bound needs
+        # neither.
+        self.move.at_y.difference(self.y, self.z, &decrease)
+        cdef double safe = 2 * self.step_size * decrease - self.space.phi(self.x, self.z)
+        if widens or self.always_widens:
+            return fmax(epsilon, safe)
+        if safe > epsilon and self.move.exceeds_rounding(self.space.distance(self.z, self.y)):
+            self.audit.record("the slack of the cut was too small for its step", n)
         return epsilon
 
     cdef int step(self, Py_ssize_t n) except -1 nogil:
@@ -197,7 +243,7 @@ cdef class SingleSteps(HybridSteps):
         if self.move.at_y.prox(self.move.first, self.size, self.dual, self.z) == EMPTY:
             return STALLED
         cdef double moved = self.space.phi(self.z, self.y), epsilon = self.slack(n, moved)
-        self.S.mix(self.alpha.at(n), self.z, self.z, self.t)
+        self.mann_step(self.alpha.at(n))
         if self.split:
             self.outer.nearer(self.t, self.z, 0)
             self.outer.nearer(self.z, self.x, epsilon)

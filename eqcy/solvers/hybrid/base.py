@@ -1,16 +1,28 @@
 """The bases of the hybrid family."""
 
+import copy
+
 from eqcy.bifunctions.base import Variational
 from eqcy.checks.scalars import as_flag
+from eqcy.core.problem import Problem
+from eqcy.core.result import Result
+from eqcy.linalg.arrays import Array
 from eqcy.qp.projector import Rows
 from eqcy.schedules import Harmonic, Schedule
 from eqcy.sets.base import ConvexSet
 from eqcy.solvers.builder import KernelBuilder
 from eqcy.solvers.first_order import FirstOrderSolver
-from eqcy.solvers.hybrid._steps import BanachSteps, ForwardMove, HybridSteps, OuterApproximation
+from eqcy.solvers.hybrid._steps import (
+    Audit,
+    BanachSteps,
+    ForwardMove,
+    HybridSteps,
+    OuterApproximation,
+)
 from eqcy.solvers.method import Method
 from eqcy.solvers.moves import Move
-from eqcy.solvers.parameters import UNIT, Range, as_schedule, as_step, sequence
+from eqcy.solvers.options import Options
+from eqcy.solvers.parameters import UNIT, Range, as_schedule, as_step, recorded_breaches, sequence
 
 _PRINTED_TAU = Harmonic(0, 1, 50)  # 1/(n + 50), as Jouymandi and Moradlou need τ → 0
 
@@ -49,6 +61,28 @@ class HybridSolver(FirstOrderSolver):
         "hybrid methods converge slowly, so loosen tol, keep all cuts with shrinking=True, "
         "or use eqcy.solve(problem, x0, nearest=True)"
     )
+
+    _audit: Audit | None = None  # only on the copy that makes one audited run
+
+    def run_audited(
+        self, problem: Problem, x0: Array, options: Options
+    ) -> tuple[Result, str | None, float]:
+        """One run, the condition of its theorem that it broke, and the kappa that it allows for."""
+        audited = copy.copy(self)
+        audited._audit = audit = Audit()
+        with recorded_breaches() as breaches:
+            result = audited.run_posed(problem, x0, options)
+        breach = breaches[0] if breaches else audit.breach
+        breach = breach and f"{breach}, so a cut may have removed that solution"
+        return result, breach, self._allowed_kappa(audit.least_weight, problem)
+
+    def _allowed_kappa(self, weight: float, problem: Problem) -> float:
+        return weight
+
+    def wrap_method(self, method: Method, builder: KernelBuilder) -> Method:
+        if isinstance(method, HybridSteps):
+            method.audit = self._audit
+        return super().wrap_method(method, builder)
 
     @staticmethod
     def _outer(
@@ -96,6 +130,10 @@ class BanachHybrid(HybridSolver):
         self.alpha, self.beta = as_schedule(alpha, "alpha"), as_schedule(beta, "beta")
         self.as_printed = as_flag(as_printed, "as_printed")
         self.shrinking = as_flag(shrinking, "shrinking")
+
+    def _allowed_kappa(self, weight: float, problem: Problem) -> float:
+        # The mapping is itself a mix with x, by the kappa that was given.
+        return weight + (1 - weight) * max((S.kappa for S in problem.fixed_points), default=0.0)
 
     def _operator_move(self, builder: KernelBuilder) -> Move:
         if builder.problem.operator is None:

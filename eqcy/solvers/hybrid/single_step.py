@@ -95,4 +95,5 @@ class HybridSingleStep(HybridSolver):
         estimates_c = lipschitz is None and builder.adds("Lipschitz-type constant learnt")
         default_step = self.step is None and builder.adds("first cut widened")
         method.set_parameters(y0, step, self.k, c, self.split_cut, estimates_c, default_step)
+        method.always_widens = self._audit is not None and builder.adds("cuts widened")
         return method
