@@ -2,6 +2,7 @@
 
 The two differ at the edge of the flat region. A true zero ends in a kink, a power or a jump. A
 value that underflowed, or was absorbed in a sum, comes back as a tiny one that hardly grows.
+Rounding noise on a true zero looks like that too, but it both rises and falls.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,10 @@ _NO_JUMP = 1e-6  # of a row's largest value on the way: an edge that is lower is
 _BISECTIONS = 32  # they locate the edge far more closely than the next constant needs
 # So far past the edge, a power has grown by this factor and a tail has not.
 _PAST_EDGE, _GROWTH = 1e-5, 10
+# Noise is measured at these uneven distances inside an edge, so that no period of it is missed.
+_NOISE_OFFSETS = _PAST_EDGE * np.sqrt(np.arange(12) / 11)
+_NOISE_MARGIN = 10  # over the noise that was seen, as it varies along the ray
+_NOISE_ROUNDS = 4  # it may be larger again at the next edge
 _SIDE_STEP = 1e-6  # a step that shows whether F is flat, or only too coarse for the test's probes
 
 
@@ -38,29 +43,43 @@ class _Ray:
         self, field: Map, x: Array, anchor: Array, bounds: tuple[Array, Array], uncertainty: float
     ) -> None:
         self.field, self.anchor, self.bounds, self.uncertainty = field, anchor, bounds, uncertainty
-        self.direction = x - anchor
+        self.direction, self.noise = x - anchor, np.zeros(x.size)
 
     def point(self, t: float) -> Array:
         return np.clip(self.anchor + t * self.direction, *self.bounds)
 
-    def value(self, t: float) -> Array:
-        point = self.point(t)
-        value = guarded_value(self.field, point)
-        return np.where(np.abs(value) <= UNDERFLOW + self.uncertainty * np.abs(point), 0.0, value)
+    def zero(self, point: Array) -> Array:
+        """The largest values that count as zero."""
+        return UNDERFLOW + self.uncertainty * np.abs(point) + self.noise
 
-    def ends_in_tail(self, row: int, inside: float, outside: float, peak: float) -> bool:
-        """Whether the row, which is zero at t = `inside` and not at `outside`, ends in a tail."""
+    def value(self, t: float) -> Array:
+        value = guarded_value(self.field, point := self.point(t))
+        return np.where(np.abs(value) <= self.zero(point), 0.0, value)
+
+    def learns_noise(self, row: int, t: float) -> bool:
+        """From now on, count the noise next to t as zero. Returns whether the row is zero at t."""
+        values = [guarded_value(self.field, self.point(t + offset)) for offset in _NOISE_OFFSETS]
+        changes = np.nan_to_num(np.diff(values, axis=0))
+        noise = np.minimum(changes.max(axis=0), -changes.min(axis=0))
+        self.noise = np.maximum(self.noise, _NOISE_MARGIN * noise)
+        return not self.value(t)[row]
+
+    def tail(self, row: int, inside: float, outside: float, peak: float) -> float | None:
+        """Where the row, which is zero at t = `inside` and not at `outside`, ends in a tail."""
         for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             inside, outside = (inside, middle) if self.value(middle)[row] else (middle, outside)
         edge = abs(self.value(outside)[row])
         if abs(self.value(outside - _PAST_EDGE * inside)[row]) > _GROWTH * edge:
-            return False
-        zero = UNDERFLOW + self.uncertainty * abs(self.point(outside)[row])
-        return bool(edge <= _NO_JUMP * peak + 2 * zero)
+            return None
+        return (
+            outside if edge <= _NO_JUMP * peak + 2 * self.zero(self.point(outside))[row] else None
+        )
 
 
-def _examine_edges(ray: _Ray, rows: NDArray[np.bool_], x: Array) -> Flatness | None:
+def _examine_edges(
+    ray: _Ray, rows: NDArray[np.bool_], x: Array, rounds: int = _NOISE_ROUNDS
+) -> Flatness | None:
     """What the edges on the ray show, or None if F is zero all along it."""
     lb, ub = ray.bounds
     first, peak = np.zeros(x.size), np.zeros(x.size)
@@ -80,7 +99,11 @@ def _examine_edges(ray: _Ray, rows: NDArray[np.bool_], x: Array) -> Flatness | N
     relative_values = np.abs(first[ended]) / peak[ended]
     if ended.any():
         row = np.flatnonzero(ended)[relative_values.argmin()]
-        if ray.ends_in_tail(row, _SAMPLES[edge[row] - 1], _SAMPLES[edge[row]], peak[row]):
+        if (
+            t := ray.tail(row, _SAMPLES[edge[row] - 1], _SAMPLES[edge[row]], peak[row])
+        ) is not None:
+            if rounds and ray.learns_noise(row, t):
+                return _examine_edges(ray, rows, x, rounds - 1)
             return Flatness(True, nonzero_point=ray.point(_SAMPLES[edge[ended].max()]))
     return Flatness(False)
 
