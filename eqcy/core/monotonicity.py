@@ -40,7 +40,7 @@ _HALF_LENGTHS = 0.1, 1e-3, 1e-5  # of a segment, over the set's width: shorter o
 # precision, which allows for long sums, plus a share of the change in F.
 ROUNDING_MARGIN = 1e3
 _CHANGE_TOLERANCE = 1e-9
-_BLUR_PROBES = 6  # evaluations beside each point of a suspect pair; a few may miss the noise
+_BLUR_PROBES = 6  # directions at each point of a suspect pair; a few may miss the noise
 
 
 class Monotonicity(NamedTuple):
@@ -98,10 +98,13 @@ class _Pairs:
 
     def _blur(self, x: Array, at_x: Array) -> Array:
         """How F changes with the last digits of x, and with those of its own data."""
-        linear, random = self.sampler.linear, self.sampler.random
-        size = ROUNDING * np.abs(x).max() + _CHANGE_TOLERANCE * self.sampler.spread
-        moves = size * random.standard_normal((_BLUR_PROBES, x.size))
-        changes = [self.field(np.clip(x + move, linear.lb, linear.ub)) - at_x for move in moves]
+        sampler, field, linear = self.sampler, self.field, self.sampler.linear
+        changes = []
+        for pattern in sampler.random.standard_normal((_BLUR_PROBES, x.size)):
+            beside = np.clip(x + ROUNDING * np.abs(x).max() * pattern, linear.lb, linear.ub)
+            # Data that are larger than x show only over a longer step, once its slope is removed.
+            far = np.clip(x + _CHANGE_TOLERANCE * sampler.spread * pattern, linear.lb, linear.ub)
+            changes += [field(beside) - at_x, field(far) - 2 * field((x + far) / 2) + at_x]
         return np.nan_to_num(np.abs(changes).max(axis=0))
 
     def violates(self, x: Array, y: Array, at_x: Array, at_y: Array) -> bool:
