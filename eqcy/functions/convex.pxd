@@ -12,5 +12,6 @@ cdef class Convex(Kernel):
     cdef int gradient(self, const double* y, double* out) except -1 nogil  # any subgradient
     # An affine function below this one and close to it at y: its slope and its height at y.
     cdef int minorant(self, const double* y, double* slope, double* height) except -1 nogil
+    cdef void slope_errors(self, double* out) noexcept nogil  # of the last gradient, by differences
     # h(y) − h(z), without cancellation where the formula allows it.
     cdef int difference(self, const double* y, const double* z, double* out) except -1 nogil

@@ -35,6 +35,9 @@ cdef class Convex(Kernel):
         self.value(y, height)
         return self.gradient(y, slope)
 
+    cdef void slope_errors(self, double* out) noexcept nogil:
+        zero(self.n, out)
+
     cdef int difference(self, const double* y, const double* z, double* out) except -1 nogil:
         cdef double at_z = 0
         self.value(y, out)
@@ -126,6 +129,10 @@ cdef class Embedded(Convex):
         zero(self.n, slope)
         return self.inner.minorant(y + self.first, slope + self.first, height)
 
+    cdef void slope_errors(self, double* out) noexcept nogil:
+        zero(self.n, out)
+        self.inner.slope_errors(out + self.first)
+
 
 cdef class RescaledConvex(Convex):
     """z -> inner(units · z)."""
@@ -160,6 +167,10 @@ cdef class RescaledConvex(Convex):
         self.inner.minorant(self.restored(y), slope, height)
         multiply(self.n, self.units, slope, slope)
         return 0
+
+    cdef void slope_errors(self, double* out) noexcept nogil:
+        self.inner.slope_errors(out)
+        multiply(self.n, self.units, out, out)
 
     cdef int difference(self, const double* y, const double* z, double* out) except -1 nogil:
         multiply(self.n, self.units, z, self.second)

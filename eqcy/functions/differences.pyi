@@ -1,8 +1,6 @@
-from collections.abc import Callable
-from typing import Any
-
+from eqcy.functions.maps import Map
 from eqcy.linalg.arrays import Array
 
-def partials(
-    function: Callable[[Array], Any], x: Array, indices: Any, lb: Array, ub: Array, name: str
+def own_lengths(
+    field: Map, x: Array, lb: Array, ub: Array, lengths: Array, least: Array
 ) -> Array: ...

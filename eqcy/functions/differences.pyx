@@ -1,120 +1,101 @@
-"""Partial derivatives of a user's function, by the extrapolated differences of Ridders (1982)."""
+"""The steps of all finite differences. The constants are our own heuristics."""
 
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, isfinite
+from libc.math cimport INFINITY, NAN, fmin
 
-from eqcy.functions.maps cimport read_number
-from eqcy.linalg.vectors cimport clip, copy, largest
+from eqcy.functions.maps cimport read_vector
+from eqcy.linalg.vectors cimport clip, fill, scatter
 from eqcy.runtime.kernel cimport Kernel, to_array
 
-import numpy as np
+from eqcy.functions.wrapping import failures_ignored, guarded_value
 
-cdef enum:
-    ORDERS = 7  # columns of the extrapolation table; higher orders mostly amplify rounding
-    LEVELS = 50  # halvings of the step, which take it down to the variable's last digit
+# The factors of one narrowing. Far beyond the function's scale the roughness no longer tells how
+# far, so a step falls by a limited factor, and by enough to tell a decay from noise.
+cdef double LEAST_NARROWING = 1e-3, MOST_NARROWING = 0.05
+cdef double LEAST_WIDENING = 10, MOST_WIDENING = 1e3  # a longer leap could leave the domain
 
-cdef double FIRST_STEP = 0.05  # of the variable's length
-cdef double LEAST_LENGTH = 0.1  # of the largest variable, so that one near 0 gets a useful step
-cdef double PRECISION = 1e-13  # the relative error at which to stop
-cdef double ROUNDING = 4 * DBL_EPSILON  # of a function's value
-cdef double FALLING = 0.7  # from one level to the next; on a parabola the rounding halves
-cdef double FAINT = 1e-8  # a change this far below the value has lost half its digits
-cdef double WIDENING = 1e3  # of a first step that showed no more than that
-cdef int WIDENINGS = 3  # each costs a whole extrapolation for a derivative that is really zero
-cdef double AGREEMENT = 10  # error estimates, within which a wider step must confirm the last
-cdef double DISAGREEMENT = 0.1  # a relative difference that shows the first step was far too long
-cdef double TRUSTED = 1e-7  # a relative error that rounding does not reach by chance
+# `fit_lengths` compares the changes over a long step and over one that is this much shorter.
+cdef double LONG_STEP = 0.3, SHORTER = 0.01
+cdef double STRAIGHT = 5  # the factor within which their slopes must agree
+cdef double VISIBLE = 1e3  # times the precision: a smaller share of a value may be rounding
 
 
-cdef class Probe(Kernel):
-    cdef object function
-    cdef str name
-    cdef double* x
-    cdef double error  # of the last extrapolation
-    cdef bint faint  # its first step hardly changed the function
-
-    cdef double at(self, Py_ssize_t i, double value) except? -1:
-        cdef double kept = self.x[i]
-        self.x[i] = value
-        point = to_array(self.n, self.x)
-        self.x[i] = kept
-        self.poll()
-        return read_number(self.function(point), self.name)
-
-    cdef double extrapolate(self, Py_ssize_t i, double h, double lb, double ub) except? -1:
-        # Halve h until the error of the extrapolation falls to that of rounding.
-        cdef double[ORDERS] row
-        cdef double x = self.x[i], best = NAN, low = 0, high, above, below
-        cdef double ratio, power, old, value, noise = INFINITY, before
-        cdef int depth = 0, k
-        cdef bint falling, central = x - h >= lb and x + h <= ub
-        self.error, self.faint = INFINITY, False
-        if not central:
-            h = fmin(h, 0.5 * (ub - x)) if ub - x >= x - lb else -fmin(h, 0.5 * (x - lb))
-            low = self.at(i, x)
-        if h == 0 or not isfinite(low):
-            return low * 0
-        ratio = 4 if central else 2
-        for level in range(LEVELS):
-            above, below = x + h, x - h if central else x
-            high = self.at(i, above)
-            low = self.at(i, below) if central else low
-            if level == 0 and fabs(high - low) <= FAINT * fabs(high):
-                self.faint = not central or fabs(high - self.at(i, x)) <= FAINT * fabs(high)
-            value, power, before = (high - low) / (above - below), 1, noise
-            noise = ROUNDING * ((fabs(high) + fabs(low)) / fabs(h) + fabs(value))
-            depth = depth if isfinite(value) else -1
-            for k in range(min(depth, ORDERS - 1)):
-                power *= ratio
-                old, row[k] = row[k], value
-                value += (value - old) / (power - 1)
-                if fmax(fabs(value - old), noise) < self.error:
-                    best, self.error = value, fmax(fabs(value - old), noise)
-            row[<int>clip(depth, 0, ORDERS - 1)] = value
-            # Rounding that still falls comes from values far outside the variable's range.
-            falling = noise < FALLING * before and fabs(h) > FIRST_STEP * fabs(x)
-            if self.error <= noise and not (falling and noise > PRECISION * fabs(best)):
-                break
-            depth, h = depth + 1, 0.5 * h
-        return best
-
-    cdef double slope(self, Py_ssize_t i, double length, double lb, double ub) except? -1:
-        cdef double x = self.x[i], h = FIRST_STEP * length, other = NAN, error
-        cdef double best = self.extrapolate(i, h, lb, ub)
-        for _ in range(WIDENINGS):  # the variable may be in much larger units than `length`
-            if not self.faint or h >= ub - lb:
-                break
-            h, error = WIDENING * h, self.error
-            try:
-                with np.errstate(all="ignore"):
-                    other = self.extrapolate(i, h, lb, ub)
-            except Exception:  # the function is not meant for points so far away
-                break
-            if not (self.error <= error and fabs(other - best) <= AGREEMENT * error):
-                break
-            best = other
-        if 0 < WIDENING * fabs(x) < length:  # or in much smaller ones
-            error = self.error
-            other = self.extrapolate(i, FIRST_STEP * fabs(x), lb, ub)
-            if self.error < TRUSTED * fabs(other) and (
-                self.error < error or fabs(other - best) > DISAGREEMENT * fabs(other)
-            ):
-                best = other
-        return best
+cdef double first_share(double precision, int order) noexcept nogil:
+    # It balances rounding and truncation; see Nocedal and Wright (2006), section 8.1.
+    return precision ** (1.0 / (order + 1))
 
 
-def partials(function, x, indices, lb, ub, str name):
-    """∂function/∂x at the indices, to about 13 digits. A probe stays within the bounds."""
-    cdef Probe probe = Probe()
-    cdef Py_ssize_t i, k, n = x.size
-    cdef double* low = probe.hold(lb, n)
-    cdef double* high = probe.hold(ub, n)
-    probe.n, probe.function, probe.name, probe.x = n, function, name, probe.vector(n)
-    copy(n, probe.hold(x, n), probe.x)
-    out = np.empty(len(indices))
-    cdef double* slopes = probe.hold(out, out.size)
-    cdef double size = fmax(LEAST_LENGTH * largest(n, probe.x), 1), length
-    for k, i in enumerate(indices):
-        length = fmax(fabs(probe.x[i]), fmin(size, high[i] - low[i]))
-        slopes[k] = probe.slope(i, length, low[i], high[i])
-    return out
+cdef double narrower(double step, double x, double excess, int power) noexcept nogil:
+    cdef double factor = excess ** (-1.0 / power) if excess < INFINITY else MOST_NARROWING
+    cdef double shorter = resolved(step * clip(factor, LEAST_NARROWING, MOST_NARROWING), x)
+    return shorter if fabs(shorter) <= 0.5 * fabs(step) else 0
+
+
+cdef double wider(double step, double shortfall) noexcept nogil:
+    return step * fmax(fmin(shortfall, MOST_WIDENING), LEAST_WIDENING)
+
+
+cdef int field_at(Map field, const double* probe, double step, double* out) except -1 nogil:
+    cdef bint failed = True
+    if step <= DISTANT or field.affine:
+        return field.apply(probe, out)
+    with gil, failures_ignored(), nogil:
+        field.apply(probe, out)
+        failed = False
+    if failed:
+        fill(field.n, NAN, out)
+    return 0
+
+
+cdef int change_over(
+    Map field, const double* x, const double* values, const double* lb, const double* ub,
+    const double* lengths, double share, double* out,
+) except -1:
+    # Along one fixed direction, within the bounds. It is NaN where the field fails.
+    cdef Py_ssize_t i
+    cdef double move
+    for i in range(field.n):
+        move = share * fabs(scatter(i)) * lengths[i]
+        out[i] = clip(x[i] + (move if ub[i] - x[i] >= x[i] - lb[i] else -move), lb[i], ub[i])
+    read_vector(guarded_value(field, to_array(field.n, out)), field.n, out, "F")
+    for i in range(field.n):
+        out[i] = fabs(out[i] - values[i])
+    return 0
+
+
+cdef int fit_lengths(
+    Map field, const double* x, const double* lb, const double* ub, const double* least,
+    double* lengths,
+) except -1:
+    cdef Py_ssize_t i, n = field.n
+    cdef Kernel arrays = Kernel()
+    cdef double* values = arrays.vector(3 * n)
+    cdef double* far = values + n
+    cdef double* near = values + 2 * n
+    cdef bint straight, shortened = True
+    field.apply(x, values)
+    change_over(field, x, values, lb, ub, lengths, LONG_STEP, far)
+    while shortened:
+        change_over(field, x, values, lb, ub, lengths, SHORTER * LONG_STEP, near)
+        straight, shortened = True, False
+        for i in range(n):
+            straight &= far[i] <= VISIBLE * field.precision * fabs(values[i]) or (
+                near[i] / STRAIGHT <= SHORTER * far[i] <= near[i] * STRAIGHT
+            )
+        for i in range(0 if straight else n):
+            shortened |= SHORTER * lengths[i] > least[i]
+            lengths[i] = fmax(SHORTER * lengths[i], fmin(least[i], lengths[i]))
+        if shortened:
+            change_over(field, x, values, lb, ub, lengths, LONG_STEP, far)
+    return 0
+
+
+def own_lengths(Map field not None, x, lb, ub, lengths, least):
+    """`lengths`, shortened until the field is roughly linear over them, but not below `least`."""
+    cdef Kernel arrays = Kernel()
+    cdef Py_ssize_t n = field.n
+    fitted = lengths.copy()
+    fit_lengths(
+        field, arrays.hold(x, n), arrays.hold(lb, n), arrays.hold(ub, n), arrays.hold(least, n),
+        arrays.hold(fitted, n),
+    )
+    return fitted

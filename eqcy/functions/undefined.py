@@ -1,6 +1,6 @@
-"""Where users' functions were not finite in the solve on this thread.
+"""Where users' functions were not finite, or not smooth, in the solve on this thread.
 
-Kernels turn such a value into all NaN, so its rows are noted here for the message.
+Kernels turn a value that is not finite into all NaN, so its rows are noted here for the message.
 """
 
 import threading
@@ -21,6 +21,7 @@ class Undefined(NamedTuple):
 class _Notes(threading.local):
     # The first and the last, or None outside a solve.
     seen: list[Undefined] | None = None
+    kink: str | None = None  # the last function in which a player's differences met one
 
 
 notes = _Notes()

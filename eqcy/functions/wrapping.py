@@ -1,6 +1,7 @@
 """Check users' functions and matrices, and wrap them as compiled maps."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,13 @@ def function_map(function: VectorFunction, n: int, name: str) -> Map:
     if isinstance(function, LowLevelCallable):
         return CompiledMap(function, n, name)
     return PythonMap(function, n, name)
+
+
+@contextlib.contextmanager
+def failures_ignored() -> Iterator[None]:
+    """For a point of our own choosing, where the user's arithmetic may overflow or be undefined."""
+    with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+        yield
 
 
 def guarded_value(field: Map, x: Array) -> Array:

@@ -10,11 +10,12 @@ from scipy import sparse
 
 from eqcy.core.problem import Budget, Problem, Run
 from eqcy.core.result import Result
+from eqcy.functions.user_convex import DIFFERENCE_PRECISION
 from eqcy.functions.wrapping import guarded_value
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import power_of_two, scaled
 from eqcy.models._curved import Curved, Indices, curved_constraints, stated_linear
-from eqcy.models._player_block import DIFFERENCE_PRECISION, PlayerBlock
+from eqcy.models._player_block import PlayerBlock
 from eqcy.operators.base import Affine, Function, Operator
 from eqcy.pickles import stored
 from eqcy.qp import linear

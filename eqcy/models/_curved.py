@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from eqcy.checks.arrays import returned_number, returned_vector
 from eqcy.functions.convex import Convex, Quadric
-from eqcy.functions.differences import partials
+from eqcy.functions.user_convex import partials
 from eqcy.linalg.arrays import Array
 from eqcy.pickles import stored
 from eqcy.qp.linear import Linear
@@ -18,8 +18,6 @@ from eqcy.sets.curved import Ball, Ellipsoid, L1Ball, SecondOrderCone
 from eqcy.sets.user import Custom, LevelSet
 
 Indices: TypeAlias = NDArray[np.intp]
-
-_STENCIL = 1e-3  # of a variable's size: how far the differences of a `LevelSet` reach
 
 
 @stored
@@ -96,14 +94,7 @@ class _Given(Curved):
     def gradient(self, x: Array, among: Indices, bounds: Linear) -> Array:
         if not self.differenced:
             return super().gradient(x, among, bounds)
-        # Central differences take a fifth of the values, but step over a bound that is near.
-        y, lb, ub = x[among], bounds.lb[among], bounds.ub[among]
-        reach = _STENCIL * np.maximum(np.abs(y), 1)
-        beyond = np.where(y - reach < lb, y - reach, np.where(y + reach > ub, y + reach, y))
-        sliced = self.sliced(x, among, bounds)
         with np.errstate(all="ignore"):
-            if np.array_equal(beyond, y) or np.isfinite(sliced.functions[0](beyond)):
-                return sliced.convex_constraints()[0].tangent(y)[1]
             return partials(self.value, x, among, bounds.lb, bounds.ub, "g")
 
     def _whole_gradient(self, y: Array) -> Array:

@@ -51,7 +51,7 @@ class Player:
         ``cost(x)`` takes the whole strategy vector. A pair means ½ xᵀ H x + c·x, dense or sparse.
     gradient : callable, optional
         ``gradient(x)``: the derivatives of the cost in the player's own variables, or in all.
-        Without it the cost is differentiated numerically, to about 12 digits and within the
+        Without it the cost is differentiated numerically, to about 11 digits and within the
         bounds. One of the two must be given.
     strategies : ConvexSet or int
         The set of the player's own variables, or their number if they are free.

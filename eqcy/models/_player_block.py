@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eqcy.checks.arrays import returned_number, returned_vector
-from eqcy.functions.differences import partials
+from eqcy.functions.user_convex import partials
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import is_semidefinite
 from eqcy.models._player import Player
 from eqcy.pickles import stored
 from eqcy.qp.linear import Linear
 
-DIFFERENCE_PRECISION = 1e-13  # the relative error of a gradient from `partials`
 _CONVEXITY_TOLERANCE = 1e-12  # of the largest entry: a more negative eigenvalue is no rounding
 # Gauss-Legendre quadrature recovers a cost from its gradient, exactly up to the degree 48.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

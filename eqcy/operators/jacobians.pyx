@@ -1,9 +1,9 @@
 """Jacobians from a matrix, from the user's function, or from finite differences."""
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
-from eqcy.functions.maps cimport Map
-from eqcy.linalg.vectors cimport clip, copy, largest, zero
+from eqcy.functions.differences cimport DISTANT, field_at, first_share, narrower, wider
+from eqcy.linalg.vectors cimport clip, copy, largest
 from eqcy.operators._colouring cimport Groups
 from eqcy.runtime.kernel cimport to_array
 
@@ -20,10 +20,10 @@ cdef double VISIBLE = 0.75
 cdef double WIDENING = 0.2
 cdef int WIDENINGS = 3  # each costs an evaluation for a column that is really zero
 # A step is shortened if its second difference exceeds this share of the change over it, which is
-# more than noise or a smooth F would show. Each narrowing costs two evaluations.
-cdef double MOST_BEND = 0.05
-cdef double NARROWING = 0.03
-cdef int NARROWINGS = 3
+# more than noise or a smooth F would show. It then aims at the second share.
+cdef double MOST_BEND = 0.05, SLIGHT_BEND = 1e-3
+cdef int NARROWINGS = 5  # each costs two evaluations; they reach the last digits of a variable
+cdef double THREE_POINTS = 8  # roundings: the sum of the weights of the one-sided formula
 cdef double LEAST_LENGTH = 1e-2  # near x = 0, keeps the steps long enough to exceed rounding
 
 
@@ -41,6 +41,12 @@ cdef class Jacobian(Kernel):
         )
         return self.matrix.source
 
+    cdef void note_differences(self, Map field) noexcept nogil:
+        cdef double share = step_share(field, self.accurate)
+        self.error = max(field.precision, field.noise) / share
+        self.error *= THREE_POINTS if self.accurate else 1
+        self.reach = 0 if self.accurate and not field.noise else share  # three points show a bend
+
     cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         return True
 
@@ -57,11 +63,8 @@ cdef bint is_finite(Matrix matrix) noexcept nogil:
 
 
 cpdef double step_share(Map field, bint accurate) noexcept nogil:
-    """The step, as a share of a variable's length, that balances rounding and truncation.
-
-    See Nocedal and Wright (2006), section 8.1.
-    """
-    return max(field.precision, field.noise) ** (1 / 3.0 if accurate else 0.5)
+    """The first step of a difference, as a share of a variable's length."""
+    return first_share(max(field.precision, field.noise), 2 if accurate else 1)
 
 
 cdef class PythonJacobian(Jacobian):
@@ -92,7 +95,6 @@ cdef class CompiledJacobian(Jacobian):
         self.n, self.function, self.matrix = function.n, function, blank(function.n)
 
     cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
-        zero(self.n * self.n, self.matrix.entries)
         self.function.apply(x, self.matrix.entries)
         return isfinite(self.matrix.entries[0])
 
@@ -143,13 +145,13 @@ cdef class Differences(Jacobian):
     ) except -1 nogil:
         # F with the group moved by about its widths. Returns whether that gave anything.
         cdef Py_ssize_t j
-        cdef bint moved = False
+        cdef double longest = 0
         for j in group[:size]:
             self.probe[j] = clip(self.x[j] + self.widths[j], self.lb[j], self.ub[j])
-            moved |= self.probe[j] != self.x[j]
-        if moved:
-            self.field.apply(self.probe, out)
-        moved = moved and isfinite(out[0])
+            longest = max(longest, fabs(self.probe[j] - self.x[j]))
+        if longest:
+            field_at(self.field, self.probe, longest, out)
+        cdef bint moved = longest and isfinite(out[0])
         for j in group[:size]:
             moves[j] = self.probe[j] - self.x[j] if moved else 0
             self.probe[j] = self.x[j]
@@ -164,8 +166,8 @@ cdef class Differences(Jacobian):
                 return True
         return False
 
-    cdef bint is_too_curved(self, Py_ssize_t j) noexcept nogil:
-        # Whether F curves so much within the step that three points cannot follow it.
+    cdef double bend(self, Py_ssize_t j) noexcept nogil:
+        # How much F curves within the step, as a share of its change.
         cdef Py_ssize_t i, k
         cdef double change = 0, bend = 0, whole
         for k in range(self.groups.height(j) if self.far[j] else 0):
@@ -173,7 +175,7 @@ cdef class Differences(Jacobian):
             whole = self.near_F[i] - self.F[i]
             change = max(change, fabs(whole))
             bend = max(bend, fabs(whole - (self.far_F[i] - self.F[i]) * self.near[j] / self.far[j]))
-        return bend > MOST_BEND * change
+        return bend / change if bend else 0
 
     cdef int step_backward(self, const Py_ssize_t* group, Py_ssize_t size) except -1 nogil:
         # Step the other way. Returns whether every column could.
@@ -201,6 +203,7 @@ cdef class Differences(Jacobian):
         # Add the midpoint, and shorten the steps that bend. Returns whether the ends are finite.
         cdef Py_ssize_t j
         cdef int narrowings = 0
+        cdef double bend, shorter
         cdef bint bent
         while True:
             for j in group[:size]:
@@ -210,10 +213,10 @@ cdef class Differences(Jacobian):
                 return True
             narrowings, bent = narrowings + 1, False
             for j in group[:size]:
-                self.widths[j] = self.near[j]
-                if self.is_too_curved(j):
-                    self.widths[j] *= NARROWING
-                    bent = True
+                self.widths[j], bend = self.near[j], self.bend(j)
+                shorter = narrower(self.near[j], self.x[j], bend / SLIGHT_BEND, 1)
+                if bend > MOST_BEND and shorter:
+                    self.widths[j], bent = shorter, True
             if not bent:
                 return True
             if not self.shift(group, size, self.near, self.near_F):
@@ -253,6 +256,10 @@ cdef class Differences(Jacobian):
         cdef bint finite = self.shift(group, size, self.near, self.near_F)
         if not (finite or self.step_backward(group, size)) and size > 1:
             return self.split(group, size)
+        j = group[0]
+        while size == 1 and self.near[j] == 0 and fabs(self.widths[j]) > DISTANT:
+            self.widths[j] = -narrower(self.widths[j], self.x[j], INFINITY, 1)
+            self.shift(group, size, self.near, self.near_F)
         for _ in range(self.widenings):
             shown = self.sort_hidden_last(group, size)
             if shown == size:
@@ -262,7 +269,7 @@ cdef class Differences(Jacobian):
             self.finish(group, shown)
             group, size = group + shown, size - shown
             for j in group[:size]:
-                self.widths[j] *= self.widening
+                self.widths[j] = wider(self.widths[j], self.widening)
             if not self.shift(group, size, self.far, self.far_F):
                 if shown:  # finishing them may have overwritten the values
                     for j in group[:size]:
@@ -288,6 +295,7 @@ cdef class Differences(Jacobian):
 
     cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         self.x, self.F = x, F
+        self.note_differences(self.field)
         self.sweep(lengths, step_share(self.field, self.accurate))
         return is_finite(self.matrix)
 
@@ -302,6 +310,7 @@ cdef class Estimated(Jacobian):
 
     cdef int update(self, const double* x, const double* F, const double* lengths) except -1 nogil:
         with gil:
+            self.note_differences(self.inner.field)
             self.matrix = <Matrix?>self.inner.estimate(
                 to_array(self.n, x), to_array(self.n, F), to_array(self.n, lengths), self.accurate
             )

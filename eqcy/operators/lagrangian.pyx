@@ -82,6 +82,8 @@ cdef class LagrangianJacobian(Jacobian):
             self.normals.apply(z, self.values)
             if not (isfinite(self.values[0]) and self.curvature.update(z, self.values, lengths)):
                 return False
+        self.error = max(self.slopes.error, curved * self.curvature.error)
+        self.reach = max(self.slopes.reach, curved * self.curvature.reach)
         with gil:
             H = self.curvature.matrix.source if curved else None
             whole = self.assemble(to_array(self.n, z), self.slopes.matrix.source, H)

@@ -1,7 +1,9 @@
 """A guess at a field's Lipschitz constant near a point, from which first steps are chosen."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, fmax, fmin, hypot
 
+from eqcy.functions.differences cimport fit_lengths
 from eqcy.functions.maps cimport Map
 from eqcy.linalg.vectors cimport clip, fill, largest, scatter, zero
 from eqcy.runtime.kernel cimport Kernel
@@ -9,6 +11,7 @@ from eqcy.runtime.kernel cimport Kernel
 cdef int PROBES = 3  # random directions, at two evaluations each; a first step needs only a guess
 cdef double SHORT_STEP = 1e-5  # of the size of x: local, yet well above rounding
 cdef double LONG_STEP = 0.3  # for a field that may jump, which a short step finds far too steep
+cdef double LARGE = 1e3  # a larger x may only be far from the origin, so F is asked for its scale
 cdef double LEAST_SLOPE = 1e-3  # of F over the length, so that a constant F has one
 
 
@@ -58,6 +61,12 @@ def steepness(Map field not None, x, lb, ub, bint kinked=False):
     cdef double length = fmax(largest(n, prober.x), 1)
     field.apply(prober.x, prober.values)
     if not field.magnitudes(prober.x, slopes, slopes + n):
+        if length > LARGE and not kinked:
+            fill(n, fmax(LARGE * DBL_EPSILON * length / SHORT_STEP, 1), slopes + n)
+            for i in range(n):
+                slopes[i] = fmin(length, fmax(prober.ub[i] - prober.lb[i], slopes[n + i]))
+            fit_lengths(field, prober.x, prober.lb, prober.ub, slopes + n, slopes)
+            length = largest(n, slopes)
         prober.sample(SHORT_STEP * length, slopes)
         if kinked:
             prober.sample(LONG_STEP * length, slopes + n)

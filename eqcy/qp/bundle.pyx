@@ -11,8 +11,11 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from eqcy.functions.convex cimport Convex
 from eqcy.linalg.roots cimport Root, root_next, root_start
-from eqcy.linalg.vectors cimport add, combine, copy, distance, dot, fill, norm, scale, zero
+from eqcy.linalg.vectors cimport (
+    add, combine, copy, distance, dot, fill, norm, scale, subtract, zero,
+)
 from eqcy.qp.projector cimport EMPTY, EXACT, INEXACT, Projector, Rows
+from eqcy.runtime.kernel cimport to_array
 from eqcy.spaces.geometry cimport Geometry
 
 import numpy as np
@@ -33,6 +36,9 @@ cdef enum:
 
 cdef double SUM_TOLERANCE = 1e-13  # in the sum of the multipliers, a little above its rounding
 cdef double LEAST_UNIT = 1e-3  # of ‖ξ‖: a unit for s where h is flat
+# The planes are measured from a new center if the point is this many times farther from the old one
+# than it is likely to move. Else their levels would lose the digits that place it.
+cdef double FAR = 1e3
 cdef double TINY = 1e-150  # the same if ξ is 0 too; its square does not underflow
 cdef double ROUNDING = 4 * DBL_EPSILON  # of the terms of a plane's value
 cdef double GAP_MARGIN = 1e3  # roundings: a stalled iteration with a larger gap is inexact
@@ -49,6 +55,9 @@ cdef class Bundle(Projector):
     cdef char* of_objective  # by slot: whether the plane is one of h, and not of a constraint
     cdef void** constraints
     cdef Py_ssize_t count
+    cdef object linear
+    cdef double* center  # the master's points, planes and target are measured from it
+    cdef double* location  # the point in the problem's own variables
     cdef double* target
     cdef double* point
     cdef double* slope
@@ -63,14 +72,27 @@ cdef class Bundle(Projector):
         self.constraints, self.count = self.hold_all(constraints), len(constraints)
         self.room = BASE_PLANES + PLANES_PER_VARIABLE * min(n, PLANES_VARIABLE_CAP)
         self.room += PLANES_PER_CONSTRAINT * self.count
-        self.planes = Rows(n + 1, self.room + (0 if cuts is None else cuts.count))
-        self.of_objective = <char*>self.allocate(self.room)
+        self.linear, self.of_objective = linear, <char*>self.allocate(self.room)
+        self.center, self.location = self.vector(n), self.vector(n)
+        self.target, self.point = self.vector(n + 1), self.vector(n + 1)
+        self.slope, self.work, self.last = self.vector(n + 1), self.vector(n + 1), self.vector(n)
+        self.build_master()
+
+    cdef int build_master(self) except -1 with gil:
+        cdef Py_ssize_t n = self.n
+        cdef Geometry space = self.space
+        self.planes = Rows(n + 1, self.room + (0 if self.cuts is None else self.cuts.count))
         # In ℓp the QP keeps the part (p − 1)/2 ‖y‖₂² of ψ, and the convex rest joins h.
         weights = np.full(n, space.p - 1) if space.weights == NULL else space.weight_array
         metric = Geometry(n + 1, np.append(weights, 1.0))
+        linear = self.linear.shifted(to_array(n, self.center))
         self.master = ActiveSet(metric, product([linear, Linear.free(1)]), self.planes)
-        self.target, self.point = self.vector(n + 1), self.vector(n + 1)
-        self.slope, self.work, self.last = self.vector(n + 1), self.vector(n + 1), self.vector(n)
+        return 0
+
+    cdef void locate(self) noexcept nogil:
+        # The functions are evaluated at a rounded point, so their planes must touch there.
+        combine(self.n, 1, self.center, 1, self.point, self.location)
+        subtract(self.n, self.location, self.center, self.point)
 
     cdef int add_plane(self, double level, bint of_objective) except -1 nogil:
         # slope·(y, s) <= level takes the next slot whose plane is not active.
@@ -88,10 +110,10 @@ cdef class Bundle(Projector):
         zero(n, self.slope)
         height[0] = shortfall[0] = 0
         if self.objective != NULL:
-            (<Convex>self.objective).minorant(self.point, self.slope, height)
+            (<Convex>self.objective).minorant(self.location, self.slope, height)
             value = height[0]
             if (<Convex>self.objective).precision > DBL_EPSILON:
-                (<Convex>self.objective).value(self.point, &value)
+                (<Convex>self.objective).value(self.location, &value)
             scale(n, self.weight, self.slope, self.slope)
             shortfall[0] = self.weight * max(value - height[0], 0)
             height[0] *= self.weight
@@ -113,7 +135,7 @@ cdef class Bundle(Projector):
         cdef int added = 0
         self.slope[self.n] = 0
         for i in range(self.count):
-            (<Convex>self.constraints[i]).minorant(self.point, self.slope, &height)
+            (<Convex>self.constraints[i]).minorant(self.location, self.slope, &height)
             if not height <= noise * norm(self.n, self.slope):
                 self.add_plane(dot(self.n, self.slope, self.point) - height, False)
                 added += 1
@@ -131,7 +153,12 @@ cdef class Bundle(Projector):
             surplus = self.point[n] - self.target[n] - self.s_unit
             if not root_next(&root, surplus):
                 break
+        self.locate()
         return outcome
+
+    cdef void aim(self, const double* xi) noexcept nogil:
+        self.space.to_dual(self.center, self.target)
+        subtract(self.n, xi, self.target, self.target)
 
     cdef int restart(self, const double* xi) except -1 nogil:
         # The planes of the constraints stay valid from one call to the next. Those of h do not.
@@ -143,7 +170,7 @@ cdef class Bundle(Projector):
             if self.of_objective[j]:
                 self.planes.vacate(j)
                 self.of_objective[j] = False
-        copy(n, xi, self.target)
+        self.aim(xi)
         self.s_unit = self.target[n] = 0
         if self.objective == NULL and self.space.p == 2:
             return EXACT
@@ -151,8 +178,18 @@ cdef class Bundle(Projector):
             if self.solve_master() == EMPTY:
                 return EMPTY
         self.linearize_objective(&self.height, &shortfall)
-        self.s_unit = (
-            self.space.dual_norm(self.slope) + LEAST_UNIT * self.space.dual_norm(xi) + TINY
+        self.space.to_dual(self.location, self.work)
+        subtract(n, xi, self.work, self.work)
+        self.s_unit = self.space.dual_norm(self.slope) + self.space.dual_norm(self.work)
+        if self.cuts is None and self.space.p == 2 and (
+            self.space.norm(self.point) > FAR * (self.s_unit + ROUNDING * self.space.dual_norm(xi))
+        ):
+            copy(n, self.location, self.center)
+            zero(n, self.point)
+            self.build_master()
+            self.aim(xi)
+        self.s_unit = self.space.dual_norm(self.slope) + TINY + LEAST_UNIT * (
+            self.space.dual_norm(self.target) + ROUNDING * self.space.dual_norm(xi)
         )
         self.target[n] = -self.s_unit
         self.cut_objective(self.height)
@@ -160,7 +197,7 @@ cdef class Bundle(Projector):
 
     cdef int project(self, const double* xi, double* y) except -1 nogil:
         cdef Py_ssize_t n = self.n, step
-        cdef double size = 0, height = 0, shortfall = 0, gap = 0, noise = 0
+        cdef double size = 0, height = 0, shortfall = 0, gap = 0, noise = 0, grid = 0, moved
         cdef int added, outcome = INEXACT
         if self.restart(xi) == EMPTY:
             return EMPTY
@@ -170,11 +207,12 @@ cdef class Bundle(Projector):
             copy(n, self.point, self.last)
             if self.solve_master() == EMPTY:
                 return EMPTY
-            size = norm(n, self.point) + self.space.dual_norm(xi)
+            size = norm(n, self.point) + self.space.dual_norm(self.target)
+            grid = norm(n, self.center)
             if not isfinite(size):
                 fill(n, NAN, y)
                 return EXACT
-            added = self.cut_constraints(ROUNDING * norm(n, self.point))
+            added = self.cut_constraints(ROUNDING * (norm(n, self.point) + grid))
             if self.s_unit > 0:
                 self.linearize_objective(&height, &shortfall)
                 gap = height - self.height - self.s_unit * self.point[n]
@@ -182,11 +220,15 @@ cdef class Bundle(Projector):
                 if not gap <= noise:
                     self.cut_objective(height)
                     added += 1
-            if not added or (step and distance(n, self.point, self.last) <= DBL_EPSILON * size):
+            moved = distance(n, self.point, self.last)
+            if not added or (step and moved <= DBL_EPSILON * (size + grid)):
+                noise += ROUNDING * self.s_unit * grid
                 outcome = EXACT if gap <= GAP_MARGIN * noise else INEXACT
                 break
-        self.resolution = RESOLUTION * (size + self.s_unit) + sqrt(2 * shortfall)
-        copy(n, self.point, y)
+        # Rounding to the grid puts a point beside a kink, where it hides a gap of that order.
+        shortfall += ROUNDING * self.s_unit * grid
+        self.resolution = RESOLUTION * (size + self.s_unit) + sqrt(2 * shortfall) + ROUNDING * grid
+        copy(n, self.location, y)
         if self.cuts is not None and self.cuts.count:
             copy(self.cuts.count, self.planes.multipliers + self.room, self.cuts.multipliers)
         return outcome

@@ -26,12 +26,12 @@ cdef enum:
     MOST_ADDED_PATIENCE = 200
     STALL = 3  # steps without progress, after which the looser tolerance applies
 
+cdef double MOST_DAMPING = 1e5  # more is the curvature of a kink, and would stop the steps there
 cdef double PROGRESS = 0.7  # an error below this share of the best so far is progress
-# Tolerances of the step, relative to the data. The first two are multiples of the precision of
-# the gradients, whose noise the step cannot fall below.
-cdef double TOLERANCE = 40
-cdef double STALLED_TOLERANCE = 1e3
-cdef double LEAST_STALLED_TOLERANCE = 1e-11
+# The step cannot fall below its noise: the rounding of the data, and the errors of differences.
+cdef double ROUNDINGS = 20, DIFFERENCE_ERRORS = 4
+cdef double STALLED_MARGIN = 50  # times that noise, once the steps have stalled
+cdef double STALLED_TOLERANCE = 1e-11  # of the gradients, which may round worse than their data
 
 
 cdef class ConvexProgram(Projector):
@@ -47,7 +47,7 @@ cdef class ConvexProgram(Projector):
     cdef bint warm
     cdef int failures
     cdef double curvature
-    cdef double precision
+    cdef double difference_error  # of `gradient_sum`
     cdef double* multipliers  # of the constraints
     cdef double* point
     cdef double* dual  # J point
@@ -70,7 +70,6 @@ cdef class ConvexProgram(Projector):
         self.base, self.tangents, self.make_bundle = base, tangents, bundle
         self.base_has_h = base_has_h
         self.constraints, self.count = self.hold_all(constraints), len(constraints)
-        self.precision = max([DBL_EPSILON] + [function.precision for function in constraints])
         self.multipliers, self.in_domain = self.vector(self.count), self.vector(n)
         self.point, self.dual, self.slope = self.vector(n), self.vector(n), self.vector(n)
         self.gradient_sum, self.old_sum = self.vector(n), self.vector(n)
@@ -82,19 +81,27 @@ cdef class ConvexProgram(Projector):
             copy(self.n, x, self.in_domain)
             self.knows_domain = True
 
+    cdef void add_error(self, void* function, double weight) noexcept nogil:
+        if (<Convex>function).precision > DBL_EPSILON:
+            (<Convex>function).slope_errors(self.work)
+            self.difference_error += weight * self.space.dual_norm(self.work)
+
     cdef int linearize(self) except -1 nogil:
         # Returns whether all the values and gradients at the point are finite.
         cdef Py_ssize_t i, n = self.n
         cdef double height = 0, total = 0
         self.space.to_dual(self.point, self.dual)
+        self.difference_error = 0
         if self.objective != NULL and not self.base_has_h:
             (<Convex>self.objective).gradient(self.point, self.slope)
             scale(n, self.weight, self.slope, self.slope)
+            self.add_error(self.objective, self.weight)
         copy(n, self.slope, self.gradient_sum)
         for i in range(self.count):
             (<Convex>self.constraints[i]).minorant(self.point, self.work, &height)
             self.tangents.put(i, self.work, -INFINITY, dot(n, self.work, self.point) - height)
             add(n, self.multipliers[i], self.work, self.gradient_sum)
+            self.add_error(self.constraints[i], self.multipliers[i])
             total += height
         return isfinite(total + dot(n, self.gradient_sum, self.gradient_sum))
 
@@ -134,10 +141,8 @@ cdef class ConvexProgram(Projector):
 
     cdef int spectral_steps(self, const double* xi, double* y) except -1 nogil:
         cdef Py_ssize_t n = self.n, step, best_step = 0
-        cdef double best = INFINITY, precision = self.precision, error, size, damping, patience
+        cdef double best = INFINITY, error, size, data, noise, allowed, damping, patience
         cdef int outcome
-        if self.objective != NULL:
-            precision = max(precision, (<Convex>self.objective).precision)
         if not self.warm:
             self.curvature = 0
             zero(self.count, self.multipliers)
@@ -159,18 +164,19 @@ cdef class ConvexProgram(Projector):
             outcome = self.base.project(self.target, y)
             if outcome == EMPTY:
                 return EMPTY
+            error = damping * self.space.distance(y, self.point)
             size = self.space.norm(y)
-            error = damping * (self.space.distance(y, self.point) + DBL_EPSILON * size)
-            size += self.space.dual_norm(xi) + self.space.dual_norm(self.slope)
+            data = size + self.space.dual_norm(xi) + self.space.dual_norm(self.slope)
+            noise = DBL_EPSILON * (damping * size + data)
             if not isfinite(error):
                 return INEXACT
             self.accept(y)
-            if error <= TOLERANCE * precision * size or (
-                step > best_step + STALL
-                and error <= max(LEAST_STALLED_TOLERANCE, STALLED_TOLERANCE * precision) * size
-            ):
-                self.warm = True
-                self.resolution = max(error, TOLERANCE * precision * size)
+            allowed = ROUNDINGS * noise + DIFFERENCE_ERRORS * self.difference_error
+            if step > best_step + STALL:
+                allowed *= STALLED_MARGIN
+                allowed += STALLED_TOLERANCE * self.space.dual_norm(self.old_sum)
+            if error <= allowed and damping * size <= MOST_DAMPING * data:
+                self.warm, self.resolution = True, max(error, noise + self.difference_error)
                 return outcome
             if error < PROGRESS * best:
                 best, best_step = error, step
