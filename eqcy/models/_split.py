@@ -125,7 +125,7 @@ class SplitFeasibility(Problem):
         return self._by_distance().residual_criterion()
 
     def solved_by(self, run: Run, x0: Array, budget: Budget) -> Result:
-        began, test = time.perf_counter(), SplitTest(self._tested, self.feasible_set)
+        began, test = time.perf_counter(), SplitTest(self._tested, self.feasible_set, x0)
         tries = [result := run(self._by_distance(), x0, budget)]
 
         def fails(x: Array) -> bool:

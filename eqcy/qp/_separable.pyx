@@ -1,5 +1,6 @@
 """Subproblems with closed forms: boxes, and one or two half-spaces."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, exp, fabs, log, pow, sqrt
 
 from eqcy.linalg.roots cimport Root, root_next, root_start
@@ -163,6 +164,8 @@ cdef class TwoRowProjector(RowProjector):
         excess = dot(self.n, other, y) - self.rows.hi[0]
         if norm(self.n, self.across) < PARALLEL:
             return EXACT if excess <= PARALLEL_MARGIN * noise else EMPTY
+        # The edge of a thin wedge moves far with the rounding of its rows.
+        self.resolution = DBL_EPSILON * self.space.norm(y) / norm(self.n, self.across)
         self.space.to_primal(self.across, self.second)
         self.rows.multipliers[0] = excess / dot(self.n, self.across, self.second)
         self.rows.multipliers[1] = multiplier - overlap * self.rows.multipliers[0]
@@ -171,6 +174,7 @@ cdef class TwoRowProjector(RowProjector):
 
     cdef int project(self, const double* xi, double* y) except -1 nogil:
         cdef int outcome = EXACT
+        self.resolution = 0
         self.read_cuts()
         if self.rows.hi[0] == -INFINITY or self.rows.hi[self.rows.count - 1] == -INFINITY:
             return EMPTY

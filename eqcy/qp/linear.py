@@ -75,6 +75,13 @@ class Linear(NamedTuple):
         A = scaled(None, self.A, units)
         return self._replace(A=A, lb=self.lb / units, ub=self.ub / units)
 
+    def shifted(self, center: Array) -> "Linear":
+        """The constraints on x − center."""
+        values = self.A @ center
+        return Linear(
+            self.A, self.lo - values, self.hi - values, self.lb - center, self.ub - center
+        )
+
     def dense_rows(self) -> Array:
         return as_dense(self.A, "a dense copy of the constraint matrix")
 

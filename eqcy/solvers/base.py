@@ -22,6 +22,7 @@ from eqcy.solvers.options import Options, parse_options
 from eqcy.solvers.outcome import (
     Ending,
     caveat,
+    doubt_note,
     history_of,
     message_for,
     multipliers_at,
@@ -179,7 +180,7 @@ class Solver(abc.ABC):
             return out_of_time(x0, self.name, options, time.perf_counter() - began)
         options = options.after(0, time.perf_counter() - began) if options.time_limit else options
         observer = Observer(options, self.name, problem.n_shown) if options.watched else None
-        driver = Driver(method, criterion, builder.geometry, options, observer)
+        driver = Driver(method, criterion, builder.geometry, options, observer, builder.error_test)
         status = None
         try:
             status = Status(driver.drive())
@@ -204,7 +205,9 @@ class Solver(abc.ABC):
         if result.success:
             result.multipliers = self.final_multipliers(builder, driver, criterion)
             result.sensitivity_data = problem.sensitivity_data()
-            result.message += caveat(criterion)
+            result.message += caveat(criterion) + monitor.rounding_note()
+        elif status in (Status.STALLED, Status.MAX_ITER, Status.TIME_LIMIT):
+            result.message += doubt_note(monitor.doubt)
         self.conclude_result(
             result, builder, method, builder.options.seconds - (time.perf_counter() - began)
         )

@@ -24,6 +24,7 @@ from eqcy.solvers.parameters import POSITIVE, UNIT, Range, sequence
 from eqcy.solvers.sequences import Sequence
 from eqcy.spaces.base import Space
 from eqcy.verdict.criteria import steepness_of
+from eqcy.verdict.error import ErrorTest
 
 _Move = TypeVar("_Move", bound=Move)
 _SAFE_SHARE = 0.7  # of the longest step that a theorem allows
@@ -67,6 +68,11 @@ class KernelBuilder:
     def kappa(self) -> float:
         """The largest demicontractive constant of the mappings."""
         return max((S.kappa for S in self.problem.fixed_points), default=0.0)
+
+    def error_test(self) -> ErrorTest:
+        """A new test of the error in a point that has passed the residual test."""
+        parts, mappings = self.problem.as_bifunctions(), self.problem.fixed_points
+        return ErrorTest(self.C, self.problem.space, parts, mappings, self.test_evaluators)
 
     def section(self, part: Bifunction) -> Section:
         """A new kernel for f(x, ·), which is fixed at one x at a time."""

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from eqcy.linalg.arrays import Array
 from eqcy.runtime.kernel import Kernel
 from eqcy.solvers.method import Method
@@ -6,6 +8,7 @@ from eqcy.solvers.observer import Observer
 from eqcy.solvers.options import Options
 from eqcy.spaces.geometry import Geometry
 from eqcy.verdict.criterion import Criterion
+from eqcy.verdict.error import ErrorTest
 
 class Driver(Kernel):
     nit: int
@@ -19,6 +22,7 @@ class Driver(Kernel):
         space: Geometry,
         options: Options,
         observer: Observer | None = ...,
+        make_error_test: Callable[[], ErrorTest] | None = ...,
     ) -> None: ...
     def drive(self) -> int: ...
     def table(self) -> Array: ...

@@ -31,10 +31,10 @@ cdef int check_room(double numbers) except -1 with gil:
 cdef class Driver(Kernel):
     def __init__(self, Method method not None, Criterion criterion not None,
                  Geometry space not None,
-                 options, observer=None):
+                 options, observer=None, make_error_test=None):
         # A method may have more variables than the space. They come last, and are not shown.
         self.n, self.method, self.space = space.n, method, space
-        self.monitor = Monitor(method, criterion, options.tol, options.plain)
+        self.monitor = Monitor(method, criterion, make_error_test, options.tol, options.plain)
         self.read_limits(options)
         self.observer = observer
         self.rule, self.plain = None if options.rule is None else observer.meets_rule, options.plain
@@ -80,8 +80,8 @@ cdef class Driver(Kernel):
         self.monitor.passed = False
         copy(self.method.n, x, self.monitor.answer)
         cdef int status = self.method.start()
-        if not self.resumes:
-            copy(self.n, x, self.origin)
+        if not self.resumes:  # a Newton method's first point is its own guess, not the projection
+            copy(self.n, self.monitor.answer if self.method.eager else x, self.origin)
         self.monitor.begin(self.origin)
         cdef double too_large = DIVERGENCE * fmax(largest(self.n, x), 1), now
         while True:

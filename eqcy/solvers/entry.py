@@ -18,6 +18,10 @@ _SIZE_NOTE = (
     "eqcy took this problem to have one variable, as its bounds are single numbers and nothing "
     "else gives a size. If it has more, give n, as in sets.Box(0, 1, n=3), or give x0."
 )
+_KINK_NOTE = (
+    " The method needs smooth functions, and {} has a kink: smooth it, or state it with a new "
+    "variable and constraints."
+)
 _EVALUATIONS = 8  # that finding the worst rows takes
 _LEAST_SECONDS = 1.0  # that it may take, within the time limit
 
@@ -52,7 +56,8 @@ def carry_out(given: Any, run: Run, x0: Any, options: Options) -> Result:
     """Check the problem and the start, call `run`, and complete the message of a failure."""
     problem, start = require_problem(given).posed_from(x0)
     seen: list[Undefined] = []
-    outer, notes.seen = notes.seen, seen  # a user's function may run a solve of its own
+    outer = notes.seen, notes.kink  # a user's function may run a solve of its own
+    notes.seen, notes.kink = seen, None
     try:
         result = problem.solved_by(run, start, options)
     except (ValueError, IndexError, TypeError) as error:
@@ -60,9 +65,10 @@ def carry_out(given: Any, run: Run, x0: Any, options: Options) -> Result:
             error.add_note(_SIZE_NOTE)
         raise
     finally:
-        notes.seen = outer
+        kink, (notes.seen, notes.kink) = notes.kink, outer
     if problem.variable_names is not None:
         result.variable_names = problem.variable_names
     if result.status is not Status.SOLVED:
+        result.message += _KINK_NOTE.format(kink) if kink else ""
         _explain_failure(result, problem, options, seen)
     return result

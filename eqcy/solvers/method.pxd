@@ -26,6 +26,7 @@ cdef class Method(Kernel):
     cdef public bint eager
     # The method knows that x is not its answer yet. It is tested only if the run ends here.
     cdef public bint provisional
+    cdef bint jumps  # its first step leaves the start, however near a solution that is
     cdef bint rejected  # the method knows that x is no solution, so it is not tested at all
     # A method that has multipliers for the rows of a polyhedron (see qp.linear.Linear) shares
     # them with `share_multipliers`. The test then uses the KKT conditions, and no projection.
@@ -36,3 +37,9 @@ cdef class Method(Kernel):
 
     cdef int start(self) except -1 nogil
     cdef int step(self, Py_ssize_t k) except -1 nogil  # from x_k to x_{k+1}
+    # What it knows of the error in a point that has passed the residual test; see accuracy.pxd.
+    # Where rounding may leave more error than tol does, it raises `rounding` to that.
+    cdef int check_error(
+        self, const double* x, const double* multipliers, const double* start, double tol,
+        double* rounding,
+    ) except -1 nogil

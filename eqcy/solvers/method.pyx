@@ -2,6 +2,8 @@
 
 from libc.math cimport NAN
 
+from eqcy.verdict.accuracy cimport NO_ESTIMATE
+
 import numpy as np
 
 
@@ -26,6 +28,12 @@ cdef class Method(Kernel):
 
     cdef int step(self, Py_ssize_t k) except -1 nogil:
         return STALLED
+
+    cdef int check_error(
+        self, const double* x, const double* multipliers, const double* start, double tol,
+        double* rounding,
+    ) except -1 nogil:
+        return NO_ESTIMATE
 
 
 cdef class InterpretedMethod(Method):

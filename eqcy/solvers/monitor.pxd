@@ -17,6 +17,9 @@ cdef enum:
 cdef class Monitor(Kernel):
     cdef Method method
     cdef Criterion criterion
+    cdef object make_error_test  # returns an `ErrorTest`; if None, the residual test is all
+    cdef object error_test
+    cdef bint has_error_test  # for this run
     cdef double tol
     cdef bint plain  # end at the first point that passes, and never change an iterate
     cdef Py_ssize_t rows
@@ -27,8 +30,13 @@ cdef class Monitor(Kernel):
     cdef double current  # the residual of the method's point
     cdef readonly object noise  # the `Noise` that ended the run, or None
     cdef readonly object flatness  # likewise, the `Flatness` of a point where F had faded
+    cdef readonly object doubt  # the `Error` of the last point that only the error test refused
+    cdef double rounding  # the error that it may leave in the answer, if that is more than tol
 
     cdef const double* origin
+    cdef Py_ssize_t nit, doubts
+    cdef bint is_final
+    cdef double retest_residual  # a point with a larger one would fail the error test again
     cdef double start_size
     cdef double* largest_seen  # the largest size of each variable so far
     cdef double* candidate  # the point with some entries set to zero, then its multipliers
@@ -44,6 +52,11 @@ cdef class Monitor(Kernel):
     # After `measure`: the status with which the run goes on or ends.
     cdef int decide(self, int status, Py_ssize_t nit, bint due) except -1 nogil
     cdef bint is_ruled_out(self, const LastTest* last, const double* x) noexcept nogil
+    cdef bint is_near_answer(self, const double* x) noexcept nogil  # within the allowed error
+    cdef double error_excess(self, const double* x, const double* multipliers) except -1 nogil
+    cdef double test_error(
+        self, const double* x, double tol, int outcome, double rounding
+    ) except -1 with gil
     cdef int passes(self, int which, const double* x, const double* multipliers) except -1 nogil
     cdef Py_ssize_t zero_small_entries(self, int rule, bint has_stepped) noexcept nogil
     cdef int passes_with_zeros(self, Py_ssize_t nit) except -1 nogil

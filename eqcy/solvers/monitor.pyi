@@ -1,7 +1,10 @@
+from collections.abc import Callable
+
 from eqcy.linalg.arrays import Array
 from eqcy.runtime.kernel import Kernel
 from eqcy.solvers.method import Method
 from eqcy.verdict.criterion import Criterion
+from eqcy.verdict.error import Error, ErrorTest
 from eqcy.verdict.flatness import Flatness
 from eqcy.verdict.noise import Noise
 
@@ -9,7 +12,16 @@ class Monitor(Kernel):
     residual: float
     noise: Noise | None
     flatness: Flatness | None
-    def __init__(self, method: Method, criterion: Criterion, tol: float, plain: bool) -> None: ...
+    doubt: Error | None
+    def __init__(
+        self,
+        method: Method,
+        criterion: Criterion,
+        make_error_test: Callable[[], ErrorTest] | None,
+        tol: float,
+        plain: bool,
+    ) -> None: ...
+    def rounding_note(self) -> str: ...
     def point(self) -> Array: ...
     def row_multipliers(self) -> Array: ...
 

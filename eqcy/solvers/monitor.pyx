@@ -7,14 +7,16 @@ the excess is below the criterion's `goal`.
 
 from libc.math cimport INFINITY, fabs, fmax, fmin
 
-from eqcy.linalg.vectors cimport copy, largest, zero
+from eqcy.linalg.vectors cimport clip, copy, largest, zero
 from eqcy.runtime.kernel cimport to_array
 from eqcy.solvers.method cimport CONTINUE, SOLVED, STALLED
+from eqcy.verdict.accuracy cimport (
+    ACCURATE, INACCURATE, NO_ESTIMATE, PLAUSIBLE, UNCERTAIN, error_share, length_of, travel,
+)
 
-import contextlib
-
-import numpy as np
-
+from eqcy.functions.wrapping import failures_ignored
+from eqcy.verdict.accuracy import rounding_note
+from eqcy.verdict.error import Run
 from eqcy.verdict.noise import noise_at
 
 cdef double NEAR = 1.5  # times the goal: a predicted excess that is worth a test
@@ -24,6 +26,12 @@ cdef double PLAIN_NEAR = 1e3
 # The least number of iterations for the residual to halve, before a run counts as stagnant.
 cdef Py_ssize_t NEWTON_WAIT = 4, FIRST_ORDER_WAIT = 30
 cdef double PROGRESS = 0.5
+cdef double ORIGIN = 1e-4  # times tol: a point this small may be 0 but for noise
+# A start that needs no move gives the error test no length. It passes within this share of tol, so
+# that an earlier answer stays one, or within tol itself if the method cannot improve it.
+cdef double SETTLED = 1e-3
+cdef double DOUBTED = 2  # the excess of a point whose error is not known to be small
+cdef double LEAST_FALL = 1.2  # of the residual, before a refused point's successor is tested
 cdef double LARGEST_RISE = 10  # of the residual, beyond which the last test predicts nothing
 # A point has diverged if it is this many times the start, with a residual near its own rounding.
 cdef double DIVERGED_SIZE = 1e7, DIVERGED_RESIDUAL = 1e-12
@@ -45,17 +53,18 @@ cdef int candidate_passes(Monitor monitor, int rule) except -1 nogil:
 cdef int passes_guarded(Monitor monitor, int rule) except -1 with gil:
     # The candidate is no iterate, and the user's function may have a pole at its zeros.
     cdef int passed = False
-    with contextlib.suppress(ArithmeticError, ValueError), np.errstate(all="ignore"), nogil:
+    with failures_ignored(), nogil:
         passed = candidate_passes(monitor, rule)
     return passed
 
 
 cdef class Monitor(Kernel):
     def __init__(
-        self, Method method not None, Criterion criterion not None, double tol, bint plain
+        self, Method method not None, Criterion criterion not None, make_error_test, double tol,
+        bint plain,
     ):
         self.n, self.method, self.criterion, self.tol = method.n, method, criterion, tol
-        self.plain = plain
+        self.make_error_test, self.plain = make_error_test, plain
         self.rows = 0 if method.multipliers == NULL else method.row_multipliers.size
         self.answer = self.vector(3 * self.n + 2 * self.rows)
         self.candidate = self.answer + self.n + self.rows
@@ -67,10 +76,14 @@ cdef class Monitor(Kernel):
     def row_multipliers(self):
         return to_array(self.rows, self.answer + self.n)
 
+    def rounding_note(self):
+        return rounding_note(self.rounding, largest(self.n, self.answer))
+
     cdef int begin(self, const double* origin) except -1 nogil:
         cdef int k
         self.origin, self.start_size = origin, largest(self.n, self.method.x)
-        self.goal = 1
+        self.goal, self.doubts, self.retest_residual = 1, 0, INFINITY
+        self.has_error_test, self.rounding = False, 0
         self.wait = NEWTON_WAIT if self.method.eager else FIRST_ORDER_WAIT
         self.next_review, self.reviewed_residual = self.wait, INFINITY
         zero(self.n, self.largest_seen)
@@ -108,6 +121,57 @@ cdef class Monitor(Kernel):
                 return False
         return residual * last.excess > near * last.residual
 
+    cdef bint is_near_answer(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double length
+        for i in range(self.n):
+            length = length_of(travel(x[i], self.origin[i]), self.tol)
+            if fabs(x[i] - self.answer[i]) > error_share(self.tol) * length:
+                return False
+        return True
+
+    cdef double error_excess(self, const double* x, const double* multipliers) except -1 nogil:
+        # Of a point that has passed the residual test.
+        cdef double residual = self.criterion.residual, rounding = 0
+        cdef int outcome = self.method.check_error(x, multipliers, self.origin, self.tol, &rounding)
+        if outcome == ACCURATE or self.make_error_test is None:
+            self.rounding = rounding
+            return 0
+        if self.passed and residual <= self.residual and self.is_near_answer(x):
+            return 0
+        # The error test is dear, so a method that can still improve the point goes on first.
+        self.doubts += self.nit > 0 and outcome == INACCURATE
+        if not self.is_final and (
+            residual > self.retest_residual or outcome == INACCURATE and self.doubts == 1
+        ):
+            return DOUBTED
+        cdef double excess = self.test_error(x, self.tol, outcome, rounding)
+        if excess > 1:
+            self.retest_residual = residual / clip(excess, LEAST_FALL, LONGEST_PREDICTION)
+        return excess
+
+    cdef double test_error(
+        self, const double* x, double tol, int outcome, double rounding
+    ) except -1 with gil:
+        if not self.has_error_test:
+            self.error_test, self.has_error_test = self.make_error_test(), True
+        cdef double settled = 0
+        if self.is_final or self.nit == 0 and self.method.jumps:
+            settled = tol
+        elif self.nit == 0 and outcome != INACCURATE:
+            settled = SETTLED * tol
+        run = Run(
+            start=to_array(self.n, self.origin), tol=tol, nit=self.nit, settled=settled,
+            plausible=outcome == PLAUSIBLE, looks_small=outcome in (PLAUSIBLE, UNCERTAIN),
+            noise=max([scale.field.noise for scale in self.criterion.scales], default=0),
+        )
+        found = self.error_test(to_array(self.n, x), run)
+        if found.excess > 1:
+            self.doubt = found
+        else:
+            self.rounding = fmax(rounding, found.rounding)
+        return found.excess
+
     cdef int passes(self, int which, const double* x, const double* multipliers) except -1 nogil:
         # Test the point just measured, unless its residual rules it out. A solution is kept.
         cdef LastTest* last = &self.last_tests[which]
@@ -116,6 +180,8 @@ cdef class Monitor(Kernel):
             return False
         self.excess = self.criterion.test(x, multipliers)
         self.goal = self.criterion.goal
+        if self.excess <= 1:
+            self.excess = fmax(self.excess, self.error_excess(x, multipliers))
         cdef double longest = LONGEST_PREDICTION * (PLAIN_NEAR if self.plain else 1)
         last.residual, last.excess = residual, fmin(self.excess, longest)
         if self.excess <= 1:
@@ -175,6 +241,12 @@ cdef class Monitor(Kernel):
     cdef int is_limited_by_noise(self) except -1 with gil:
         self.answer_measured = False
         self.noise = noise_at(self.criterion, self.point(), self.row_multipliers())
+        # At the origin, the noise of F is the only scale.
+        cdef bint at_origin = largest(self.n, self.answer) <= ORIGIN * self.tol
+        if self.noise is not None and self.make_error_test is not None and not at_origin and (
+            self.test_error(self.answer, self.noise.reachable, NO_ESTIMATE, 0) > 1
+        ):
+            self.noise = None
         if self.noise is not None and self.noise.reachable == self.tol:
             self.noise, self.passed = None, True
         return self.passed or self.noise is not None
@@ -188,6 +260,7 @@ cdef class Monitor(Kernel):
         # While the residual falls, a run goes on until the errors are under tol in absolute terms.
         cdef bint is_final = ending or stagnant or (self.passed and self.method.eager)
         self.criterion.thorough, self.excess = is_final or self.method.eager, 0
+        self.nit, self.is_final = nit, is_final
         cdef bint first_pass = is_final or self.plain
         if not self.method.rejected and (is_final or (due and not self.method.provisional)):
             if self.passes(0, self.method.x, self.method.multipliers):

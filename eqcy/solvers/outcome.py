@@ -15,6 +15,7 @@ from eqcy.solvers.method import Method
 from eqcy.solvers.options import Options
 from eqcy.verdict.criteria import multipliers_by_projection
 from eqcy.verdict.criterion import Criterion
+from eqcy.verdict.error import Error
 
 _SINGLE_TOL = 1e-6  # about ten times the precision of float32
 
@@ -45,6 +46,11 @@ _UNDERFLOW = (
 _ZERO_NEARBY = (
     " F is also zero at nearby points, as it would be if it had flattened out or were rounded "
     "to zero by its noise: if that may be so, try another x0."
+)
+_DOUBT = (
+    " A point with a small residual was refused, since it may be off {}. The problem is "
+    "ill-conditioned there, or x is far from the origin: give exact derivatives, move the origin "
+    "near x, or loosen tol."
 )
 _SINGLE_PRECISION = (
     " Your function returns float32 numbers, whose noise is above tol, so it may have passed by "
@@ -77,6 +83,13 @@ def caveat(criterion: Criterion) -> str:
         if scale.flatness is not None and scale.flatness.all_zero and not scale.displacement:
             return _ZERO_NEARBY
     return ""
+
+
+def doubt_note(doubt: Error | None) -> str:
+    """For a run that failed, though one of its points passed the residual test."""
+    if doubt is None:
+        return ""
+    return _DOUBT.format(f"by about {doubt.estimate:.0e}" if doubt.estimate else "by far more")
 
 
 def message_for(status: Status, reason: str, advice: str, problem: Problem) -> str:

@@ -143,7 +143,8 @@ cdef class Stack(Kernel):
                 arrays[j] = self.first[j] + k * self.strides[j]
             else:
                 arrays[j] = self.table[k * ARRAYS + j]
-        if not engine.solve_cold(arrays):
+        # A record has no room for a note on rounding, so such a member takes the general path.
+        if not engine.solve_cold(arrays) or engine.driver.monitor.rounding:
             return clock()
         copy(self.width, engine.x, self.answers + k * self.width)
         self.records[k], self.solved[k] = engine.record(began), True

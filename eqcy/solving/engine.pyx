@@ -19,9 +19,12 @@ from eqcy.solvers.newton.system cimport System
 from eqcy.spaces.geometry cimport Geometry
 from eqcy.verdict.scale cimport ResidualScale
 
+from functools import partial
+
 from eqcy.core.result import Multipliers, Status, new_result
 from eqcy.solvers.newton.interior import InteriorSteps
 from eqcy.solvers.outcome import SOLVED_MESSAGE
+from eqcy.verdict.error import affine_error_test
 
 cnp.import_array()
 
@@ -95,9 +98,10 @@ cdef class Engine(Kernel):
         cdef System system = System(field, Jacobian(field.matrix), linear)
         self.method = InteriorSteps(q, system, options.tol)
         if automatic and system.size <= MOST_FOR_PIVOTING:
-            self.method.opening = PivotingOpening(system)
+            self.method.opening = self.method.accuracy.opening = PivotingOpening(system)
         self.criterion = KKTCriterion(ResidualScale(field, linear[3], linear[4]), linear, system.A)
-        self.driver = Driver(self.method, self.criterion, Geometry(self.n), options)
+        test = partial(affine_error_test, M, q, linear)
+        self.driver = Driver(self.method, self.criterion, Geometry(self.n), options, None, test)
         self.is_warm = self.snapshot_is_current = False
 
     def _store(self, q, b_ub, b_eq, lb, ub, M):
@@ -217,7 +221,10 @@ cdef class Engine(Kernel):
     cdef object result(self, double began, snapshot):
         cdef Record record = self.record(began)
         cdef Py_ssize_t split = self.inequalities
-        return result_of(self.n, split, self.m - split, self.x, &record, snapshot)
+        result = result_of(self.n, split, self.m - split, self.x, &record, snapshot)
+        if self.driver.monitor.rounding:
+            result.message += self.driver.monitor.rounding_note()
+        return result
 
     def update(self, *, q=None, b_ub=None, b_eq=None, lb=None, ub=None, M=None):
         """Replace some of the data, and return the workspace. A refused update changes nothing.

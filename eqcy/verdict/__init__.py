@@ -1,6 +1,6 @@
-"""The residual of a point, and the test that decides success.
+"""The residual of a point, and the two tests that decide success.
 
-docs/concepts.md defines the test. These words are used throughout:
+docs/concepts.md defines them. These words are used throughout:
 
 - The *field* is the vector field that is tested: F, a subgradient of f(x, ·) at x, or x − S x.
 - The *terms* of row i are Σⱼ |∂Fᵢ/∂xⱼ| |xⱼ|, and the *length* of a variable is its own size.
@@ -8,8 +8,10 @@ docs/concepts.md defines the test. These words are used throughout:
   of stationarity. The *normal terms* are the size of the terms of that normal vector.
 - An *allowance* is the error that the tolerance permits. The *excess* is the largest ratio of an
   error to its allowance, so a point passes if its excess is at most 1.
+- A variable's *travel* is its distance from the start, and at most its size.
 - A *probe* is a point near x at which a function is evaluated to estimate these.
 
 `scale` tests the imbalance. `kkt` and `conic` get it from multipliers, and `prox` from a prox step.
-`criteria` chooses among them. The guards and their constants are our own heuristics.
+`criteria` chooses among them. Together they are the residual test. `error` is the error test, and
+`accuracy` has its rule. The guards and their constants are our own heuristics.
 """

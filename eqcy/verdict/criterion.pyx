@@ -4,10 +4,16 @@ from libc.math cimport INFINITY
 
 from eqcy.bifunctions.section cimport Section
 from eqcy.functions.maps cimport Map
-from eqcy.linalg.vectors cimport larger, norm, subtract
+from eqcy.linalg.vectors cimport larger, largest, norm, subtract
 from eqcy.qp.projector cimport EMPTY, Projector
 from eqcy.runtime.kernel cimport to_array
 from eqcy.spaces.geometry cimport Geometry
+
+import numpy as np
+
+from eqcy.verdict.flatness import INNER_ROUNDING, rounding_noise
+
+cdef double MOST_NOISE = INNER_ROUNDING
 
 
 cdef class Criterion(Kernel):
@@ -83,7 +89,18 @@ cdef class FixedPointCriterion(ScaledCriterion):
         if self.scale.field.inexact or not self.scale.estimate_sizes(x):
             return INFINITY
         self.goal = self.scale.goal
-        return self.scale.test_imbalance(x, self.scale.values, self.no_normal_terms)
+        cdef double excess = self.scale.test_imbalance(x, self.scale.values, self.no_normal_terms)
+        if excess <= 1 or self.scale.field.affine or (
+            largest(self.n, self.scale.values) > MOST_NOISE * largest(self.n, x)
+        ):
+            return excess
+        # Inside its set, a projection returns x only to the last digits of the set's own data.
+        with gil:
+            noise = rounding_noise(self.scale.field, to_array(self.n, x), self.scale.bounds())
+            self.scale.allow_noise(noise)
+            excess = self.scale.test_imbalance(x, self.scale.values, self.no_normal_terms)
+            self.scale.allow_noise(np.zeros(self.n))
+        return excess
 
 
 cdef class Displacement(Map):

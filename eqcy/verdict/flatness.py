@@ -15,6 +15,7 @@ from eqcy.functions.wrapping import guarded_value
 from eqcy.linalg.arrays import Array
 
 UNDERFLOW = 1e-250  # smaller values count as zero: their differences and quotients underflow
+INNER_ROUNDING = 1e-9  # of x: the most that a mapping's own data are taken to add to x − S x
 # Values of t, from beyond x back to the ray's anchor. A tail spans many orders of magnitude of t.
 _SAMPLES = [*(0.5 ** np.arange(-1, 6)), *(0.125 ** np.arange(2, 20)), 0.0]
 _NO_JUMP = 1e-6  # of a row's largest value on the way: an edge that is lower is no true jump
@@ -25,6 +26,7 @@ _PAST_EDGE, _GROWTH = 1e-5, 10
 _NOISE_OFFSETS = _PAST_EDGE * np.sqrt(np.arange(12) / 11)
 _NOISE_MARGIN = 10  # over the noise that was seen, as it varies along the ray
 _NOISE_ROUNDS = 4  # it may be larger again at the next edge
+_NARROW = 1e-3  # of the ray: a row that is not zero so near on both sides has not decayed
 _SIDE_STEP = 1e-6  # a step that shows whether F is flat, or only too coarse for the test's probes
 
 
@@ -96,9 +98,13 @@ def _examine_edges(
         return None
     # A row whose variable is on the matching bound is solved, however small its value is.
     ended = (first != 0) & np.where(first > 0, x > lb, x < ub)
+    if ended.any():  # far from the origin, rounding leaves a narrow zero round any root
+        ended &= (ray.value(1 - _NARROW) == 0) | (ray.value(1 + _NARROW) == 0)
     relative_values = np.abs(first[ended]) / peak[ended]
     if ended.any():
         row = np.flatnonzero(ended)[relative_values.argmin()]
+        if edge[row] == len(_SAMPLES) - 1 and not np.allclose(ray.point(_SAMPLES[-2]), ray.anchor):
+            return Flatness(True, nonzero_point=ray.point(0))  # x is beyond the samples' reach
         if (
             t := ray.tail(row, _SAMPLES[edge[row] - 1], _SAMPLES[edge[row]], peak[row])
         ) is not None:
@@ -139,3 +145,12 @@ def flatness_at(
     aside = _Ray(field, x, x + _SIDE_STEP * np.maximum(np.abs(x), 1), bounds, uncertainty)
     all_zero = not any(aside.value(t)[movable].any() for t in (0, 2))
     return Flatness(all_zero and not nonzero and _underflows(field, x), all_zero)
+
+
+def rounding_noise(field: Map, x: Array, bounds: tuple[Array, Array]) -> Array:
+    """The noise of each row that only rises and falls next to x."""
+    move = np.abs(x) * np.random.default_rng(0).uniform(-1, 1, x.size)
+    near = x + _PAST_EDGE * move
+    ray = _Ray(field, x + np.where(near == np.clip(near, *bounds), move, -move), x, bounds, 0.0)
+    ray.learns_noise(0, 0.0)
+    return ray.noise

@@ -22,7 +22,7 @@ cdef class KKTCriterion(ScaledCriterion):
     cdef double row_excess  # of the rows' violations, and of the active rows' slacks
     cdef double complementarity  # Σ |multiplier · slack|
 
-    cdef double bound_excess(self, double x, double bound) noexcept nogil
+    cdef double bound_excess(self, double x, double bound, double length) noexcept nogil
     # Right after `measure`: the multipliers of the bounds.
     cdef void bound_multipliers(self, const double* x, double* lower, double* upper) noexcept nogil
     cdef double allowance(self, double size, double limit) noexcept nogil  # for a row's error

@@ -41,18 +41,19 @@ cdef class KKTCriterion(ScaledCriterion):
         self.bound_multipliers(point, arrays.hold(lower, self.n), arrays.hold(upper, self.n))
         return to_array(self.A.m, self.row_multipliers), lower, upper
 
-    cdef double bound_excess(self, double x, double bound) noexcept nogil:
-        cdef double distance = fabs(x - bound) - ROUNDING * fabs(x) - self.min_distance
-        return 0 if distance <= 0 else distance / (self.tol * fabs(x))
+    cdef double bound_excess(self, double x, double bound, double length) noexcept nogil:
+        cdef double distance = fabs(x - bound) - ROUNDING * fabs(x)
+        return 0 if distance <= 0 else distance / (self.tol * fmin(fabs(x), length))
 
     cdef void bound_multipliers(self, const double* x, double* lower, double* upper) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double force
         for i in range(self.n):
-            lower[i] = upper[i] = 0
-            if self.stationarity[i] > 0 and self.bound_excess(x[i], self.scale.lb[i]) <= 1:
-                lower[i] = self.stationarity[i]
-            elif self.stationarity[i] < 0 and self.bound_excess(x[i], self.scale.ub[i]) <= 1:
-                upper[i] = -self.stationarity[i]
+            lower[i], upper[i], force = 0, 0, self.stationarity[i]
+            if force > 0 and self.bound_excess(x[i], self.scale.lb[i], INFINITY) <= 1:
+                lower[i] = force
+            elif force < 0 and self.bound_excess(x[i], self.scale.ub[i], INFINITY) <= 1:
+                upper[i] = -force
 
     cdef double allowance(self, double size, double limit) noexcept nogil:
         return self.tol * (min(size, MAX_TERMS_OVER_LIMIT * fabs(limit)) or size)
@@ -134,17 +135,20 @@ cdef class KKTCriterion(ScaledCriterion):
         cdef Py_ssize_t i
         cdef double* lb = self.scale.lb
         cdef double* ub = self.scale.ub
+        cdef double* lengths = self.scale.lengths
         cdef double worst = self.row_excess, largest_row = 0, total_product = 0
-        cdef double distance, uncertainty
+        cdef double row, bound, distance, uncertainty
         self.goal = self.scale.goal
         for i in range(self.n):
-            total_product += (fabs(self.scale.values[i]) + self.scale.terms[i]) * fabs(x[i])
+            row = fabs(self.scale.values[i]) + self.scale.terms[i]
+            total_product += row * fmin(fabs(x[i]), lengths[i])
             if self.normal_terms[i] > 0:
-                largest_row = max(largest_row, fabs(self.scale.values[i]) + self.scale.terms[i])
+                largest_row = max(largest_row, row)
         for i in range(self.n):
             if not lb[i] <= x[i] <= ub[i]:
-                worst = fmax(worst, self.bound_excess(x[i], clip(x[i], lb[i], ub[i])))
-            distance = self.bound_excess(x[i], lb[i] if self.stationarity[i] > 0 else ub[i])
+                worst = fmax(worst, self.bound_excess(x[i], clip(x[i], lb[i], ub[i]), lengths[i]))
+            bound = lb[i] if self.stationarity[i] > 0 else ub[i]
+            distance = self.bound_excess(x[i], bound, lengths[i])
             self.imbalance[i] = self.stationarity[i]
             if distance <= 1 and self.stationarity[i] != 0:
                 worst, self.imbalance[i] = max(worst, distance), 0

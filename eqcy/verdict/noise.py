@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eqcy.functions.undefined import notes
 from eqcy.functions.wrapping import guarded_value
 from eqcy.linalg.arrays import Array
 from eqcy.verdict.criterion import Criterion
@@ -15,11 +16,13 @@ _DEVIATIONS = 5  # standard deviations, taken as the bound on an error
 # The spacing grows until a row has left the steps of its rounding. A smooth F adds nothing to
 # the fourth differences below the last.
 _SPACINGS = 10.0 ** np.arange(-12, -3.5, 1)
+_LAST_DIGITS = 1e-14  # of x: a shorter spacing would only measure the rounding of x
 _SLOPE_STEP = 1e-2  # relative, for the terms: long enough that noise does not distort them
 _GRID_SHARE = 10  # values on a grid have errors of at least their smallest step over this
 _SMALL = 1e-4  # a variable below this size may be zero but for the noise
 _ORDINARY = 1e-13  # rounding that the usual difference steps already allow for
 _LOOSEST = 1e-2  # beyond this tolerance it is no longer noise that is in the way
+_LOOSEST_WITH_KINKS = 1e-5  # a jump in F among the values looks like large noise
 _NOTICEABLE = 10  # noise below tol over this is not what stopped the run
 _TOL_MARGIN = 3  # the tolerance suggested is a power of ten at least this many times the noise
 
@@ -78,8 +81,10 @@ def _errors(scale: ResidualScale, x: Array, spacings: list[Array], rows: Array) 
 
 def _level(scale: ResidualScale, x: Array) -> tuple[float, bool]:
     """The noise as a share of the terms, and whether some is now allowed. Sets `field.noise`."""
-    own, absolute = np.abs(x), np.maximum(np.abs(x), _SMALL)
-    spacings = [spacing * own for spacing in _SPACINGS]
+    scale.estimate_sizes_at(x)
+    own = np.minimum(np.abs(x), scale.sizes()[1])
+    absolute = np.where(np.abs(x) < _SMALL, _SMALL, own)
+    spacings = [np.maximum(spacing * own, _LAST_DIGITS * np.abs(x)) for spacing in _SPACINGS]
     terms = terms_at_zero = _terms(scale, x, own)
     if (own < absolute).any():
         spacings += [spacing * absolute for spacing in _SPACINGS]
@@ -101,7 +106,8 @@ def noise_at(criterion: Criterion, x: Array, multipliers: Array) -> Noise | None
         levels, allowed = zip(*(_level(scale, x[: scale.n]) for scale in scales), strict=True)
     level, single = max(levels), any(scale.field.single for scale in scales)
     tolerances = [tol] if any(allowed) else []
-    if tol / _NOTICEABLE < level < _LOOSEST:
+    kinked = notes.kink or any(scale.kinked for scale in scales)
+    if tol / _NOTICEABLE < level < (_LOOSEST_WITH_KINKS if kinked else _LOOSEST):
         first = np.ceil(np.log10(_TOL_MARGIN * max(level, tol)))
         tolerances += [10.0**first, 10.0 ** (first + 1)]
     passed = next((t for t in tolerances if criterion.excess_at(x, multipliers, t) <= 1), None)

@@ -27,7 +27,7 @@ _ROUNDING = 50 * _EPS  # of a projection, as a share of the point
 _MIN_LENGTH, _MIN_ROW_SIZE = 1e-6, 1e-10
 _MAX_UNIT, _MIN_UNIT = 1e140, 1e-140  # their squares must not overflow or underflow
 _MAX_WEIGHT, _MIN_WEIGHT = 1e280, 1e-280  # those squares
-_PROX_SLACK = 300  # times tol: the most that an iterative prox's own error may add
+PROX_SLACK = 300  # times tol: the most that an iterative prox's own error may add
 _WEIGHT_SPREAD = 30  # the spread of the weights that one Euclidean step serves
 # The most variables for which cutting planes can stand in for a user's projection or prox.
 MAX_CUTTING_PLANE_SIZE = 30
@@ -71,6 +71,17 @@ def fitted_units(lengths: Array, row_sizes: Array) -> tuple[Array, float]:
         ), product
 
 
+def euclidean_steps(weights: Array) -> list[tuple[float, NDArray[np.bool_]]]:
+    """For a prox with one metric only: a few step sizes, and the variables that each suits."""
+    weights, steps = np.clip(weights, _MIN_WEIGHT, _MAX_WEIGHT), []
+    pending = np.ones(weights.size, bool)
+    while pending.any():
+        least = weights[pending].min()
+        steps.append((1 / least, served := pending & ~(weights >= _WEIGHT_SPREAD * least)))
+        pending &= ~served
+    return steps
+
+
 class ProxCriterion(ScaledCriterion):
     """x passes if it is within tol of its prox, and the imbalance there is small."""
 
@@ -87,7 +98,7 @@ class ProxCriterion(ScaledCriterion):
         self.section = part.section(space, counted)
         self.iterative = not (part.is_separable and C.is_explicit)
         self.coupled = C.coupled_variables() if part.is_separable else np.ones(self.n, bool)
-        self.tol_factor = _PROX_SLACK if self.iterative else 1
+        self.tol_factor = PROX_SLACK if self.iterative else 1
         scale.expected_size = C.extent()
 
     def _rescaled_prox(self, point: _Point) -> _ProxStep | None:
@@ -97,7 +108,7 @@ class ProxCriterion(ScaledCriterion):
         projector = part.prox_solver(self.C.rescaled(units), space, Geometry(self.n), None)
         prox = part.section(space, self.counted).exact_prox(projector, point.x / units, 1 / product)
         size = np.linalg.norm((point.lengths / units)[self.coupled])
-        uncertainty = self.coupled * units * (projector.resolution + _ROUNDING * size)
+        uncertainty = units * (projector.resolution + _ROUNDING * size)
         return None if prox is None else _ProxStep(units * prox, product / units**2, uncertainty)
 
     def _euclidean_proxes(self, point: _Point) -> _ProxStep | None:
@@ -105,19 +116,15 @@ class ProxCriterion(ScaledCriterion):
         geometry = self.space.hilbert().geometry()
         own = np.ones(self.n) if geometry.weight_array is None else geometry.weight_array
         projector = self.part.prox_solver(self.C, self.space, geometry, None)
-        weights = np.clip(point.row_sizes / point.lengths / own, _MIN_WEIGHT, _MAX_WEIGHT)
-        step, pending = _ProxStep(*np.empty((3, self.n))), np.ones(self.n, bool)
-        while pending.any():
-            least = weights[pending].min()
-            served = pending & ~(weights >= _WEIGHT_SPREAD * least)
+        step = _ProxStep(*np.empty((3, self.n)))
+        for size, served in euclidean_steps(point.row_sizes / point.lengths / own):
             negligible = _ROUNDING * point.row_sizes * ~served
-            prox = self.section.exact_prox(projector, point.x, 1 / least, negligible)
+            prox = self.section.exact_prox(projector, point.x, size, negligible)
             if prox is None:
                 return None
             uncertainty = projector.resolution / np.sqrt(own) + _ROUNDING * np.abs(point.x).max()
-            for whole, part in zip(step, (prox, least * own, uncertainty), strict=True):
+            for whole, part in zip(step, (prox, own / size, uncertainty), strict=True):
                 whole[served] = part[served]
-            pending &= ~served
         return step
 
     def excess(self, x: Array) -> float:
@@ -153,14 +160,13 @@ class ProxCriterion(ScaledCriterion):
         if step is None or not np.isfinite(step.prox).all():
             return np.inf
         (x, linear, terms, own_lengths, lengths, row_sizes), tol = point, self.tol
-        prox, metric, uncertainty = step
+        prox, metric, uncertainty = step.prox, step.metric, self.coupled * step.uncertainty
         rounding = _ROUNDING * (np.abs(x) + np.abs(linear) / metric)
         error = np.abs(x - prox)
-        left = np.maximum(
-            error - rounding - np.minimum(uncertainty, _PROX_SLACK * tol * lengths), 0
-        )
+        left = np.maximum(error - rounding - np.minimum(uncertainty, PROX_SLACK * tol * lengths), 0)
         # The distance to a bound is measured against the variable's own length.
         on_bound = (prox == self.C.linear.lb) | (prox == self.C.linear.ub)
+        own_lengths = np.where(self.coupled | (x == 0), own_lengths, np.fmin(own_lengths, abs(x)))
         worst = float((left / (tol * np.where(on_bound, own_lengths, lengths))).max())
         if worst <= 1 and (error - left > tol * lengths).any():
             worst = 1.0  # as close as the prox can tell, so the method should try for more

@@ -55,12 +55,15 @@ cdef class ResidualScale(Kernel):
         self, const double* x, const double* imbalance, const double* normal_terms
     ) except -1 nogil
 
+    cdef int size_up(self, const double* x, double min_distance) except -1 nogil
+    cdef int shorten_lengths(self, const double* x) except -1 nogil
     cdef double probe_step(self) noexcept nogil  # relative to the lengths
     cdef double rounding(self, Py_ssize_t i) noexcept nogil
     cdef double noise_allowance(self, const double* x, Py_ssize_t i) noexcept nogil
     cdef void move_probe(self, const double* x, Py_ssize_t i, double move) noexcept nogil
     cdef void random_probe(self, const double* x, int pattern, double share) noexcept nogil
     cdef int probe_change(self, double* out) except -1 nogil
+    cdef int guarded_probe(self, double* out) except -1 nogil
     cdef int guarded_probe_change(self, double* out) except -1 nogil
     cdef void record_probe(self, const double* x, const double* change) noexcept nogil
     cdef int probe_slopes(self, const double* x) except -1 nogil
@@ -73,6 +76,9 @@ cdef class ResidualScale(Kernel):
         self, const double* x, const double* imbalance, const double* normal_terms
     ) noexcept nogil
     # The guards against false solutions.
+    cdef int has_tiny_data(
+        self, const double* x, const double* imbalance, const double* normal_terms
+    ) except -1 nogil
     cdef int is_beside_pole(
         self, const double* x, const double* imbalance, const double* normal_terms
     ) except -1 nogil

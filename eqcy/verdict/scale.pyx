@@ -8,9 +8,11 @@ F has decayed to zero.
 cimport cython
 from libc.math cimport INFINITY, copysign, fabs, fmax, isfinite
 
+from eqcy.functions.differences cimport fit_lengths
 from eqcy.functions.maps cimport read_vector
 from eqcy.linalg.vectors cimport clip, copy, largest, scatter, subtract, zero
 from eqcy.runtime.kernel cimport to_array
+from eqcy.verdict.accuracy cimport travel
 
 from eqcy.functions.wrapping import guarded_value
 from eqcy.verdict.flatness import UNDERFLOW, flatness_at
@@ -23,6 +25,9 @@ cdef double LONG_STEP = 0.3  # of the lengths; with its random factor, no variab
 cdef double LENGTH_AT_ZERO = 1e-60  # at x = 0 nothing gives a length, and its powers must exist
 cdef double SUBTRACTION = 8 * DBL_EPSILON  # the error of x − S x, as a share of x
 cdef double ZERO = UNDERFLOW
+cdef double TAIL = 1e4  # times the size of a tiny variable: its neighbours in a tail are smaller
+cdef double FAR = 1e3  # times its travel: a variable that is larger may need a shorter length
+cdef double LAST_DIGITS = 32 * DBL_EPSILON  # of a variable: the shortest probe
 cdef double REFUSED = 10  # the excess of a point that a guard refuses: it fails, but is not far off
 
 # The guard against poles compares the imbalance with secants, over ever shorter long steps.
@@ -119,12 +124,16 @@ cdef class ResidualScale(Kernel):
         subtract(self.n, out, self.values, out)
         return 0
 
-    cdef int guarded_probe_change(self, double* out) except -1 nogil:
-        # `probe_change`, at a probe so far away that the user's function may not be meant for it.
+    cdef int guarded_probe(self, double* out) except -1 nogil:
+        # F at a probe so far away that the user's function may not be meant for it.
         if self.exact:
-            return self.probe_change(out)
+            return self.field.apply(self.probe, out)
         with gil:
             read_vector(guarded_value(self.field, to_array(self.n, self.probe)), self.n, out, "F")
+        return 0
+
+    cdef int guarded_probe_change(self, double* out) except -1 nogil:
+        self.guarded_probe(out)
         subtract(self.n, out, self.values, out)
         return 0
 
@@ -179,11 +188,30 @@ cdef class ResidualScale(Kernel):
             self.secant[i] = max(self.secant[i], self.other[i])
         return 0
 
-    cdef int estimate_sizes(self, const double* x) except -1 nogil:
+    cdef int shorten_lengths(self, const double* x) except -1 nogil:
+        # A variable that is far larger than its travel may only be far from the origin. Probes on
+        # that scale could say nothing of F near x.
         cdef Py_ssize_t i
-        cdef double size = largest(self.n, x), min_distance = least_distance(size), absolute
+        cdef double* least = self.other
+        cdef bint far = False
+        for i in range(0 if self.origin == NULL else self.n):
+            least[i] = FAR * travel(x[i], clip(self.origin[i], self.lb[i], self.ub[i]))
+            least[i] = fmax(fmax(least[i], self.kinked), LAST_DIGITS * fabs(x[i]) / self.tol)
+            least[i] = least[i] if least[i] < fabs(x[i]) else self.lengths[i]
+            far |= least[i] < self.lengths[i]
+        if far:
+            with gil:
+                fit_lengths(self.field, x, self.lb, self.ub, least, self.lengths)
+        return 0
+
+    cdef int estimate_sizes(self, const double* x) except -1 nogil:
+        return self.size_up(x, least_distance(largest(self.n, x)))
+
+    cdef int size_up(self, const double* x, double min_distance) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double size = largest(self.n, x), absolute
         for i in range(self.n):
-            self.lengths[i] = max(fabs(x[i]) + min_distance / self.probe_step(), LENGTH_AT_ZERO)
+            self.lengths[i] = fabs(x[i]) + min_distance / self.probe_step() or LENGTH_AT_ZERO
         self.any_flat, self.examined, self.goal = False, False, 1
         self.exact = self.field.magnitudes(x, self.change, self.terms)
         if self.exact:
@@ -195,7 +223,8 @@ cdef class ResidualScale(Kernel):
                 if self.goal * self.terms[i] > absolute:
                     self.goal = absolute / self.terms[i]
         elif isfinite(largest(self.n, self.values)):
-            self.goal = 1 / fmax(size, 1)
+            self.shorten_lengths(x)
+            self.goal = 1 / fmax(fmin(size, largest(self.n, self.lengths)), 1)
             self.probe_slopes(x)
             if self.kinked:
                 self.cap_jumps(x)
@@ -254,6 +283,27 @@ cdef class ResidualScale(Kernel):
                 return False
         return True
 
+    cdef int has_tiny_data(
+        self, const double* x, const double* imbalance, const double* normal_terms
+    ) except -1 nogil:
+        # Whether a variable that is lost in `least_distance` has a value of its own, as a trace of
+        # a chemical has. The tail of a decaying solution has none: its rows vanish with it.
+        cdef Py_ssize_t i
+        cdef double tiny = least_distance(largest(self.n, x)) / self.tol
+        cdef bint any_tiny = False, moved = False
+        for i in range(self.n):
+            self.other[i] = fabs(x[i]) < tiny and imbalance[i] != 0 and normal_terms[i] == 0
+            any_tiny |= self.other[i] != 0
+        for i in range(self.n if any_tiny else 0):
+            self.move_probe(x, i, -x[i] if fabs(x[i]) < TAIL * tiny else 0)
+            moved |= self.probe[i] != x[i]
+        if moved:
+            self.guarded_probe(self.change)
+        for i in range(self.n if any_tiny else 0):
+            if self.other[i] and (self.change if moved else self.values)[i] != 0:
+                return True
+        return False
+
     cdef int is_beside_pole(
         self, const double* x, const double* imbalance, const double* normal_terms
     ) except -1 nogil:
@@ -286,7 +336,7 @@ cdef class ResidualScale(Kernel):
         for i in range(n):
             self.move_probe(x, i, -RAY_STEP ** 2 * x[i] if self.lb[i] < x[i] < self.ub[i] else 0)
             suspect[i] = fabs(x[i]) if self.probe[i] != x[i] else 0
-        self.probe_change(self.change)
+        self.guarded_probe_change(self.change)
         for i in range(n):
             if not fabs(self.change[i]) < RAY_STEP ** 2 * cancelled * self.terms[i]:
                 suspect[i] = 0
@@ -345,6 +395,8 @@ cdef class ResidualScale(Kernel):
             else:  # every row is steep enough on one side
                 self.probe_downhill(x, imbalance)
                 worst = self.excess(x, imbalance, normal_terms)
+        if worst <= 1 and self.has_tiny_data(x, imbalance, normal_terms):
+            worst = self.excess(x, imbalance, normal_terms) if self.size_up(x, ZERO) else INFINITY
         if worst > 1:
             return worst
         if not self.field.affine and self.is_beside_pole(x, imbalance, normal_terms):

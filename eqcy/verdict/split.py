@@ -14,6 +14,7 @@ from eqcy.linalg.arrays import Array
 from eqcy.operators.split import SplitGradient, projection_on
 from eqcy.sets.base import ConvexSet
 from eqcy.spaces.geometry import Geometry
+from eqcy.verdict.accuracy import allowed_errors, travels
 from eqcy.verdict.criterion import Criterion, NaturalCriterion, ScaledCriterion
 from eqcy.verdict.scale import ResidualScale
 
@@ -36,7 +37,8 @@ def _ratio(errors: Array | float, allowances: Array | float) -> float:
 class _Membership:
     """Whether a point is in a set, with each entry compared with its own size."""
 
-    def __init__(self, C: ConvexSet) -> None:
+    def __init__(self, C: ConvexSet, start: Array) -> None:
+        self.start = start
         self.project, self.coupled, self.center = (
             projection_on(C),
             C.coupled_variables(),
@@ -48,7 +50,9 @@ class _Membership:
     def allowance(self, projection: Array, terms: Array, tol: float) -> Array:
         # Huge terms that cancel must not excuse a gap as large as the set's own data.
         sizes = np.maximum(np.abs(projection), np.minimum(terms, self.extent))
-        return tol * sizes + _ROUNDING * (terms + self.center)
+        # Nor must a far origin.
+        most = allowed_errors(np.maximum(travels(projection, self.start), 1), tol)
+        return np.minimum(tol * sizes, most) + _ROUNDING * (terms + self.center)
 
     def excess(self, gap: Array, allowance: Array) -> float:
         joint, alone = gap[self.coupled], ~self.coupled
@@ -61,8 +65,10 @@ class _Membership:
 class SplitTest:
     """The distances and excesses of a split feasibility problem. Use it from one thread only."""
 
-    def __init__(self, F: SplitGradient, C: ConvexSet) -> None:
-        self.F, self.linear, self.C, self.Q = F, C.linear, _Membership(C), _Membership(F.Q)
+    def __init__(self, F: SplitGradient, C: ConvexSet, start: Array | None = None) -> None:
+        self.F, self.linear = F, C.linear
+        self.C = _Membership(C, np.zeros(C.n) if start is None else start)
+        self.Q = _Membership(F.Q, np.zeros(F.Q.n) if start is None else F.forward(start))
         random, shape = np.random.default_rng(0), (_PROBES, max(C.n, F.Q.n))
         self.probes = random.choice([-1, 1], shape) * random.uniform(0.5, 1.5, shape)
 

@@ -30,6 +30,8 @@ cdef class Finish(Kernel):
     # Do up to `rounds` rounds from z. G may be NULL if F is affine. Returns the answer's error.
     # On cones only the rounds that converge slowly are counted.
     cdef double attempt(self, const double* z, const double* G, int rounds) except -1 nogil
+    # The same, but at least one step is taken, however small the error. Returns its success.
+    cdef int newton_step(self, const double* z, const double* G, int rounds) except -1 nogil
     # A free unknown's row may have a residual as large as its tiny terms, because the unknowns that
     # could reduce it are on bounds. Free those and count them. G is at the system's `point`.
     cdef Py_ssize_t release_blocking_bounds(self, const double* G) noexcept nogil

@@ -247,3 +247,10 @@ cdef class Finish(Kernel):
                 break  # more rounds would each need new factors, and are not converging
             before = min(before, wrong)
         return self.system.error(self.z, self.G) * fmax(largest(self.n, self.z) / size, 1)
+
+    cdef int newton_step(self, const double* z, const double* G, int rounds) except -1 nogil:
+        if not self.system.cones.count:
+            return self.attempt(z, G, rounds) < INFINITY
+        copy(self.n, z, self.z)
+        self.evaluate_model(z, G)
+        return self.chord_steps(z, G, fmax(largest(self.n, z), self.system.size_floor)) < INFINITY

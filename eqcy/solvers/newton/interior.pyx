@@ -269,6 +269,7 @@ cdef class InteriorSteps(NewtonMethod):
         cdef double error = self.opening.attempt(self.z, self.G, self.finish.sides)
         if error <= EXACT:
             self.publish(self.opening.z, error)
+            self.accuracy.pivoted = True
         return error <= EXACT
 
     cdef int advance(self) except -1 nogil:

@@ -1,6 +1,7 @@
 # What the Newton-type methods share. They iterate on the system's scaled z, and *publish* a point
 # by writing it to x and the multipliers, where the driver tests it.
 from eqcy.solvers.method cimport Method
+from eqcy.solvers.newton.accuracy cimport NewtonAccuracy
 from eqcy.solvers.newton.finish cimport Finish
 from eqcy.solvers.newton.opening cimport PivotingOpening
 from eqcy.solvers.newton.system cimport System
@@ -9,6 +10,7 @@ from eqcy.solvers.newton.system cimport System
 cdef class NewtonMethod(Method):
     cdef readonly System system
     cdef Finish finish
+    cdef NewtonAccuracy accuracy
     cdef PivotingOpening opening  # tried before the first step, unless it is None
     cdef Py_ssize_t size
     cdef double tol

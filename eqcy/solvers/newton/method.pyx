@@ -4,6 +4,7 @@ from libc.math cimport INFINITY, fabs, fmax, fmin
 
 from eqcy.linalg.vectors cimport clip, copy, largest
 from eqcy.solvers.method cimport CONTINUE, NOT_FINITE, STALLED
+from eqcy.verdict.accuracy cimport ACCURATE
 
 # Our own safeguards. An error is the residual over the largest scaled unknown.
 cdef double EXACT = 1e-13  # an error that is only rounding
@@ -24,6 +25,7 @@ cdef class NewtonMethod(Method):
         super().__init__(x0)
         cdef Py_ssize_t size = system.size
         self.system, self.finish, self.size, self.tol = system, Finish(system), size, tol
+        self.accuracy = NewtonAccuracy(self.finish)
         self.share_multipliers(system.m)
         self.units = system.scales
         self.z = self.vector(6 * size)
@@ -35,7 +37,7 @@ cdef class NewtonMethod(Method):
         cdef double* lb = self.system.lb
         cdef double* ub = self.system.ub
         cdef double margin
-        self.provisional = self.rejected = self.stalled = False
+        self.provisional = self.rejected = self.stalled = self.accuracy.is_finished = False
         self.polishes_left = POLISHES
         self.eager, self.published_error = True, INFINITY
         for i in range(self.n):
@@ -70,7 +72,16 @@ cdef class NewtonMethod(Method):
         # This close, only a rough Jacobian is so slow.
         if SLOW_CONTRACTION * self.published_error < error < CLOSE:
             self.system.jacobian.accurate = True
-        self.published_error = error
+        self.published_error, self.accuracy.pivoted = error, False
+        self.accuracy.is_finished = z != self.z
+
+    cdef int check_error(
+        self, const double* x, const double* multipliers, const double* start, double tol,
+        double* rounding,
+    ) except -1 nogil:
+        if x == self.x and self.accuracy.is_plainly_accurate(x, self.published_error, tol):
+            return ACCURATE
+        return self.accuracy.check(x, multipliers, start, tol, rounding)
 
     cdef int polish(self) except -1 nogil:
         cdef Py_ssize_t i

@@ -38,3 +38,4 @@ cdef class PivotingOpening(Kernel):
     cdef void set_sign_limits(self, Py_ssize_t row, int side) noexcept nogil
     cdef bint is_nondegenerate(self) noexcept nogil
     cdef double refined_error(self) except -1 nogil
+    cdef int solve(self, double* r) noexcept nogil  # in place, with the inverse of the basis

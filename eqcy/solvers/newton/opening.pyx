@@ -157,21 +157,25 @@ cdef class PivotingOpening(Kernel):
                     return False
         return True
 
-    cdef double refined_error(self) except -1 nogil:
-        # One step of iterative refinement: the tableau holds the inverse of the basis.
-        cdef Py_ssize_t k, n = self.n
+    cdef int solve(self, double* r) noexcept nogil:
+        cdef Py_ssize_t k
         cdef double* change = self.work + self.tableau.stride
+        zero(self.tableau.stride, self.work)
+        for k in range(self.n):
+            if self.sides[k] == FREE:
+                self.work[self.position[self.n + k]] = r[k]
+        self.tableau.multiply(self.work, change)
+        for k in range(self.n):
+            r[k] = change[self.position[k]] if self.sides[k] == FREE else 0
+        return 0
+
+    cdef double refined_error(self) except -1 nogil:
+        # One step of iterative refinement.
         self.system.evaluate(self.z, self.G)
         cdef double error = self.system.error(self.z, self.G)
         if error <= ROUNDING:
             return error
-        zero(self.tableau.stride, self.work)
-        for k in range(n):
-            if self.sides[k] == FREE:
-                self.work[self.position[n + k]] = self.G[k]
-        self.tableau.multiply(self.work, change)
-        for k in range(n):
-            if self.sides[k] == FREE:
-                self.z[k] -= change[self.position[k]]
+        self.solve(self.G)
+        add(self.n, -1, self.G, self.z)
         self.system.evaluate(self.z, self.G)
         return self.system.error(self.z, self.G)

@@ -28,6 +28,7 @@ cdef class System(Kernel):
     cdef Linearization K
     cdef object linear_solver
     cdef Py_ssize_t version  # raised whenever K or its factors change
+    cdef bint has_factors  # of the present K, plus some D
     cdef double* lo  # lo <= A x <= hi
     cdef double* hi
     cdef double* penalties  # the largest size of each multiplier, or NULL
@@ -60,6 +61,7 @@ cdef class System(Kernel):
     cdef int linearize(self, const double* z) except -1 nogil  # returns whether K is finite
     cdef int factor(self, const double* D) except -1 nogil  # K + D; see `Linearization.factor`
     # The natural residual z − P(z − G): on the cones alone, and its largest entry anywhere.
+    # The second leaves all of it in `spare`.
     cdef void cone_residuals(self, const double* z, const double* G, double* out) noexcept nogil
     cdef double residual(self, const double* z, const double* G) noexcept nogil
     # The residual relative to the largest entry of z. This is the *error* in all Newton methods.

@@ -153,7 +153,7 @@ cdef class System(Kernel):
 
     cdef int reload(self) except -1 nogil:
         self.K.load(self.jacobian.matrix, self.weights, self.scales)
-        self.version += 1
+        self.version, self.has_factors = self.version + 1, False
         return True
 
     cdef void set_floor(self, double initial_size) noexcept nogil:
@@ -241,7 +241,8 @@ cdef class System(Kernel):
         self.poll()
         self.calls += 1
         self.version += 1
-        return self.K.factor(D, self.frames)
+        self.has_factors = self.K.factor(D, self.frames)
+        return self.has_factors
 
     cdef void cone_residuals(self, const double* z, const double* G, double* out) noexcept nogil:
         cdef Py_ssize_t c, k, start

@@ -99,6 +99,7 @@ cdef class LemkeHowsonSteps(Method):
         self.order = self.hold(random.permutation(n).astype(float), n)
         self.longest_cap = <Py_ssize_t*>self.allocate(n * sizeof(Py_ssize_t))
         self.work, self.unfinished, self.tol, self.eager = self.vector(n), n, tol, True
+        self.jumps = True
 
     cdef void choose_label(self) noexcept nogil:
         # From the level that will have used the fewest pivots after its next path.

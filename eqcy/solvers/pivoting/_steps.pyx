@@ -40,7 +40,7 @@ cdef class LemkeSteps(Method):
         self.share_multipliers(self.path.n - self.n)
         self.signed_units = self.hold(problem.units, self.path.n)
         self.units = self.hold(abs(problem.units), self.path.n)
-        self.eager = True
+        self.eager = self.jumps = True
 
     cdef int begin_path(self) except -1 with gil:
         start, self.length = next(self.starts)

@@ -15,7 +15,6 @@ from eqcy.solvers.base import Solver
 from eqcy.solvers.builder import KernelBuilder
 from eqcy.solvers.method import InterpretedMethod, Method
 from eqcy.solvers.pivoting._complementarity import complementarity
-from eqcy.solvers.pivoting._criterion import PathCriterion
 from eqcy.solvers.pivoting._secants import affine_form
 from eqcy.solvers.pivoting._starts import Starts
 from eqcy.solvers.pivoting._steps import LemkeSteps
@@ -23,6 +22,7 @@ from eqcy.solvers.reporting import report_iterates, report_result
 from eqcy.spaces.base import Space
 from eqcy.spaces.geometry import Geometry
 from eqcy.verdict.criterion import Criterion
+from eqcy.verdict.kkt import KKTCriterion
 from eqcy.verdict.scale import ResidualScale
 
 _SQUARE_ARRAYS = 5  # M, K, the inverse of a basis, its columns, and one temporary
@@ -124,8 +124,7 @@ class Lemke(Solver):
         linear, field = builder.C.linear, builder.problem.covector_operator().kernel(builder.n)
         builder.evaluators.append(field)
         scale = ResidualScale(field, linear.lb, linear.ub)
-        projector = builder.C.projector(Geometry(builder.n))
-        criterion = PathCriterion(scale, linear, Matrix(linear.A), projector)
+        criterion = KKTCriterion(scale, linear, Matrix(linear.A))
         report_iterates(criterion, builder)
         return criterion
 
