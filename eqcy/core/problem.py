@@ -224,6 +224,10 @@ class Problem:
         """Whether the set and the parts say all that there is to the problem."""
         return True
 
+    def as_kinked(self) -> "Problem | None":
+        """The problem as a bifunction, if its operator comes from costs that may have kinks."""
+        return None
+
     def fitted_to(self, x: ArrayLike) -> "Problem":
         """The problem in as many variables as x has, if nothing else gave its size."""
         if not self.has_open_size or (n := as_vector(x, "x0").size) <= 1:

@@ -1,7 +1,8 @@
 """A player's best response, by descent on the cost itself. It shares nothing with the solvers."""
 
+import contextlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,13 @@ _SPREADS = (1e-2, 0.3, 1.0, 3.0)  # distances of the other starts, over the vari
 _STEPS, _STEPS_FROM_OTHERS = 2000, 100  # from the player's strategy, and from each other start
 _WIDEST_BOX = 1e6  # times the strategy's size: wider bounds say nothing about a variable's size
 _SIZE_RATIO = 100  # of two variables, beyond which one step length no longer serves both
-_LEAST_VARIATION = 1e-6  # of the cost, so that the rounding of a flat cost is no gain
+
+# Neither the strategy nor the bounds need show the scale of the game, so the cost is also followed
+# along rays, over all scales. A dip narrower than the factor between two rungs may be missed.
+_RUNGS = 2.5 ** np.arange(-30, 31)  # distances, over the strategy's size or 1: from 1e-12 to 1e12
+_MOST_AXES = 4  # variables, up to which each has its own rays
+_DIPS = 3  # the deepest, from which a descent starts
+_ROUNDING = 1e-12  # of the costs at a distance: a smaller change is none
 
 # The nonmonotone line search of Grippo, Lampariello and Lucidi (1986).
 _MEMORY = 8  # earlier values, of which a step must improve on the largest
@@ -35,7 +42,7 @@ class Response(NamedTuple):
 
     strategy: Array
     gain: float
-    cost_scale: float  # how much the cost varies, which makes a gain large or small
+    unbounded: bool = False  # the cost was still falling at the end of the search
 
 
 class Search(NamedTuple):
@@ -94,9 +101,55 @@ def _spectral_descent(
     return best
 
 
+def _ray(search: Search, direction: Array) -> tuple[list[Array], Array]:
+    """The strategies at the rungs along a direction, and their costs; NaN from where those end."""
+    points, costs = [search.y], np.full(_RUNGS.size, np.nan)
+    with contextlib.suppress(Exception):  # the cost may not be meant for such strategies
+        for k, rung in enumerate(_RUNGS):
+            limits.check()
+            point = search.project(search.y + rung * direction)
+            if np.array_equal(point, points[-1]) and rung > 1:
+                break
+            points.append(point)
+            costs[k] = search.cost[0](point)
+    return points[1:], costs
+
+
+def _dips(search: Search, scales: Array, now: float) -> list[tuple[Array, bool]]:
+    """The lowest points of the cost's valleys along some rays, and whether each is a ray's end."""
+    n = search.y.size
+    directions = list(np.eye(n)) if n <= _MOST_AXES else []
+    if n > 1:
+        directions += [np.ones(n), np.random.default_rng(0).standard_normal(n)]
+    reach = scales * max(np.abs(search.y).max(), 1) / (scales.max() or 1)
+    rays = [_ray(search, sign * reach * way) for way in directions for sign in (1, -1)]
+    noise = _ROUNDING * (abs(now) + np.fmax.reduce([np.abs(costs) for _, costs in rays]))
+    found = []
+    for points, costs in rays:
+        fallen = costs < np.fmax.accumulate(np.fmax(costs, now)) - noise
+        lowest = ~(np.append(costs[1:], np.nan) < costs) & (costs < np.append(now, costs[:-1]))
+        found += [
+            (costs[k], points[k], k == costs.size - 1) for k in np.flatnonzero(fallen & lowest)
+        ]
+    return [(point, end) for _, point, end in sorted(found, key=lambda dip: dip[0])[:_DIPS]]
+
+
+def _or_else(function: Callable[[Array], Any], failed: Any) -> Callable[[Array], Any]:
+    """The search goes far from the player's strategy, where their arithmetic may overflow."""
+
+    def call(y: Array) -> Any:
+        try:
+            return function(y)
+        except (ArithmeticError, ValueError):
+            return failed
+
+    return call
+
+
 def _best_found(search: Search, convex: bool) -> Response:
-    """The best point found from y, from those `tried` and, unless convex, from eight others."""
-    cost, project, y, widths, tried = search
+    """The best point found from y, from those `tried` and, unless convex, from other starts."""
+    (value, gradient), project, y, widths, tried = search
+    cost = _or_else(value, np.inf), _or_else(gradient, np.full(y.size, np.nan))
     size = float(np.abs(y).max())
     scales = np.where(widths < _WIDEST_BOX * (1 + size), widths, max(size, 1.0))
     length = float(scales.max()) or 1.0
@@ -105,18 +158,24 @@ def _best_found(search: Search, convex: bool) -> Response:
         move = spread * scales * random.uniform(0.3, 1, y.size) * random.choice([-1, 1], y.size)
         starts += [project(y + move), project(y - move)]
     with np.errstate(all="ignore"):
-        now = cost[0](y)
+        now = value(y)
         found = [_spectral_descent(cost, project, project(y), length, _STEPS)]
-        changes = np.array([cost[0](start) - now for start in starts])
         distinct = {start.tobytes(): start for start in [*starts, *map(project, tried)]}.values()
         found += [
             _spectral_descent(cost, project, start, length, _STEPS_FROM_OTHERS)
             for start in distinct
         ]
+        for dip, is_end in () if convex else _dips(search, scales, now):
+            found.append((cost[0](dip), dip))
+            if not is_end:
+                with contextlib.suppress(Exception):
+                    distance = np.abs(dip - y).max()
+                    found.append(
+                        _spectral_descent(cost, project, dip, distance, _STEPS_FROM_OTHERS)
+                    )
     lowest, strategy = min(found, key=lambda pair: np.nan_to_num(pair[0], nan=np.inf))
-    changes = np.abs(changes[np.isfinite(changes)])
-    cost_scale = float(np.median(changes)) if changes.size else 0.0
-    return Response(strategy, max(now - lowest, 0.0), cost_scale + _LEAST_VARIATION * abs(now))
+    far = np.abs(strategy - y).max() >= _RUNGS[-2] * max(size, 1)
+    return Response(strategy, max(now - lowest, 0.0), bool(far))
 
 
 def _units(y: Array, widths: Array) -> Array | None:
@@ -143,4 +202,4 @@ def best_response(
     first = _best_found(search.rescaled(units, project), convex=True)
     first = first._replace(strategy=units * first.strategy)
     second = _best_found(search._replace(tried=[*search.tried, first.strategy]), convex)
-    return second if second.gain >= first.gain else first._replace(cost_scale=second.cost_scale)
+    return second if second.gain >= first.gain else first

@@ -12,12 +12,13 @@ from eqcy import bifunctions
 from eqcy.checks.arrays import as_vector
 from eqcy.core.problem import Budget, Problem, Run
 from eqcy.core.result import Result, Status
+from eqcy.functions.user_convex import DIFFERENCE_PRECISION
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import block_diagonal
 from eqcy.models._best_response import Response, Search, best_response
 from eqcy.models._coupling import Coupling
 from eqcy.models._player import Player, as_set
-from eqcy.models._player_block import DIFFERENCE_PRECISION, OwnCost, PlayerBlock
+from eqcy.models._player_block import OwnCost, PlayerBlock
 from eqcy.models._slices import Projection, slice_projection
 from eqcy.models.retries import add_up
 from eqcy.operators.base import Affine, Function, Operator
@@ -25,13 +26,25 @@ from eqcy.qp import linear
 from eqcy.runtime.limits import at_most
 from eqcy.sets.base import ConvexSet
 from eqcy.sets.combined import Intersection, Product
+from eqcy.solvers import AdaptiveExtragradient
+from eqcy.solvers.options import Options
+from eqcy.verdict.accuracy import allowed_errors
 
 _CUT_SHORT = (Status.MAX_ITER, Status.TIME_LIMIT, Status.STOPPED, Status.STOP_RULE)
 _RETRIES = 5  # restarts from a better response; a game with no equilibrium would go on for ever
-# A deviation counts if it saves this share of the cost's variation: so many times tol, and at least
-# _LEAST_GAIN. A smaller gain may come from the error that tol leaves in x.
-_GAIN_FACTOR, _LEAST_GAIN = 10, 1e-7
+# A deviation counts if it saves so many times what the error in x and rounding could explain.
+_GAIN_MARGIN = 10
+_LOOSEST_TOL = 1e-4  # for that error: a larger one would excuse most deviations
+_ROUNDING = 1e-14  # of x and of the costs
 _FEASIBILITY = 1e-4  # of x's size; loose, so that a point that was rounded for print has gaps too
+_NO_EQUILIBRIUM = (
+    "The point is stationary but no equilibrium: {name} would save {gain:.3g} by deviating, so "
+    "that cost is not convex, or its gradient is wrong. Try another x0."
+)
+_UNBOUNDED = (
+    "The point is stationary but no equilibrium: the cost of {name} falls without bound. Costs are "
+    "minimised, so give a profit with a minus sign, or bound the strategies."
+)
 _OUT_OF_TIME = (
     "The point is stationary, but the time limit came before the search for a better response "
     "had ended: raise time_limit."
@@ -129,9 +142,9 @@ class NashGame(Problem):
     def best_response_gaps(self, x: ArrayLike | Result) -> Array:
         """What each player would save by deviating from x alone.
 
-        Each cost is minimised by projected gradient descent on its values, from x and from
-        eight other starts. For a cost that is not convex that is a search, not a proof. The
-        gap is NaN for a player whose part of x is not feasible.
+        Each cost is minimised by projected gradient descent on its values, from x, from eight
+        other starts, and from the dips of the cost along some rays. For a cost that is not convex
+        that is a search, not a proof. The gap is NaN for a player whose part of x is not feasible.
 
         Parameters
         ----------
@@ -179,6 +192,11 @@ class NashGame(Problem):
 
     def _point(self, x: ArrayLike | Result) -> Array:
         return as_vector(x.x if isinstance(x, Result) else x, "x", self.n)
+
+    def as_kinked(self) -> Problem | None:
+        if self._coupling is not None or self.fixed_points:
+            return None
+        return Problem(self.feasible_set, bifunction=self.nikaido_isoda())
 
     def is_self_contained(self) -> bool:
         return self._convex and self._coupling is None
@@ -229,7 +247,7 @@ class NashGame(Problem):
             project, widths = self._projection(k, x), bounds.ub[own] - bounds.lb[own]
             allowed = _FEASIBILITY * max(np.abs(x).max(), 1)
             if project is None or np.abs(project(x[own]) - x[own]).max() > allowed:
-                responses.append(Response(x[own], np.nan, 0.0))
+                responses.append(Response(x[own], np.nan))
             else:
                 cost, tried = self._own_cost(k, x), [] if start is None else [start[own]]
                 in_units = partial(self._projection, k, x)
@@ -240,7 +258,7 @@ class NashGame(Problem):
     def _stationary(self, run: Run, x0: Array, budget: Budget) -> Result:
         """A point that meets every player's first-order conditions."""
         if self._coupling is None:
-            return run(self, x0, budget)
+            return self._preferring_start(run(self, x0, budget), x0, budget.tol)
         result = self._coupling.solve(run, x0, budget)
         if result.status is not Status.NOT_FINITE:
             result.residual = self.residual(result.x)
@@ -248,6 +266,22 @@ class NashGame(Problem):
             result.status, result.multipliers = Status.STALLED, None
             result.message = "The rivals leave a player no feasible strategy at this point."
         return result
+
+    def _is_real(self, k: int, x: Array, response: Response, tol: float) -> bool:
+        """Whether a gain is more than the error that the test of a solution allows could cause."""
+        if not response.gain > 0:
+            return False
+        own, bounds = self._blocks[k], self.feasible_set.linear
+        errors = allowed_errors(np.abs(x), min(tol, _LOOSEST_TOL)) + _ROUNDING * np.abs(x)
+        move = errors * np.random.default_rng(0).uniform(0.5, 1.5, x.size)
+        doubt = 0.0
+        for signs in (1, -1, (-1) ** np.arange(x.size)):
+            moved = np.clip(x + signs * move, bounds.lb, bounds.ub)
+            cost = self._own_cost(k, moved)[0]
+            with np.errstate(all="ignore"):
+                here, there = cost(moved[own]), cost(response.strategy)
+            doubt = np.fmax(doubt, abs(here - there - response.gain) + _ROUNDING * abs(here))
+        return bool(response.gain > _GAIN_MARGIN * doubt)
 
     def _deviation(self, result: Result, x0: Array, budget: Budget) -> Array | None:
         """The point after the best deviation of one player, if any. The result then fails."""
@@ -257,22 +291,37 @@ class NashGame(Problem):
         if responses is None:
             result.status, result.message = Status.TIME_LIMIT, _OUT_OF_TIME
         else:
-            least = max(_LEAST_GAIN, _GAIN_FACTOR * budget.tol)
-            gains = [r.gain if r.gain > least * r.cost_scale else 0 for r in responses]
+            gains = [
+                response.gain if self._is_real(k, result.x, response, budget.tol) else 0
+                for k, response in enumerate(responses)
+            ]
             k = int(np.argmax(gains))
             if not gains[k]:
                 return None
-            deviation = result.x.copy()
-            deviation[self._blocks[k]] = responses[k].strategy
-            result.status = Status.STALLED
-            name = self._player_blocks[k].name
-            result.message = (
-                f"The point is stationary but no equilibrium: {name} would save "
-                f"{gains[k]:.3g} by deviating, so that cost is not convex, or its gradient is "
-                "wrong. Try another x0."
-            )
+            name, result.status = self._player_blocks[k].name, Status.STALLED
+            if responses[k].unbounded:
+                result.message = _UNBOUNDED.format(name=name)
+            else:
+                result.message = _NO_EQUILIBRIUM.format(name=name, gain=gains[k])
+                deviation = result.x.copy()
+                deviation[self._blocks[k]] = responses[k].strategy
         result.multipliers = result.nearest = None
         return deviation
+
+    def _preferring_start(self, found: Result, x0: Array, tol: float) -> Result:
+        """The start, if it is an equilibrium too. Pivots and the central path may pass it by."""
+        F = self.operator
+        if not (found.success and found.nit and x0.any() and isinstance(F, Affine)):
+            return found
+        move, slopes = found.x - x0, F.M @ x0 + F.q
+        moved = np.abs(move).max() > tol * np.abs(x0).max()
+        if not moved or slopes @ move < -tol * np.abs(slopes).max() * np.abs(move).sum():
+            return found
+        kept = AdaptiveExtragradient().run_posed(self, x0, Options(tol=tol, max_iter=0))
+        if not kept.success:
+            return found
+        found.x, found.residual, found.multipliers = kept.x, kept.residual, kept.multipliers
+        return found
 
     def solved_by(self, run: Run, x0: Array, budget: Budget) -> Result:
         began = time.perf_counter()

@@ -17,6 +17,7 @@ from eqcy.qp.polyhedral import is_large_and_sparse
 from eqcy.solvers import Lemke, SemismoothNewton, Solver
 from eqcy.solvers.newton.kkt_form import KKTForm
 from eqcy.solvers.pivoting.lemke_howson import CostGame, LemkeHowson
+from eqcy.solving import ellipsoid
 from eqcy.solving.costs import NEWTON_ITERATIONS, Costs, projection_work
 from eqcy.solving.stages import INTERIOR, LOCAL_NEWTON, Stages
 from eqcy.spaces.geometry import Geometry
@@ -103,11 +104,17 @@ def _rescaled_first_order(stages: Stages) -> Iterator[Stage]:
 def _steps_along_minus_F(stages: Stages, steps_are_affordable: bool = True) -> Iterator[Stage]:
     if not stages.affine:
         yield Stage("Steps against the sign of each F[i] (Rprop)", stages.sign_steps)
+        if (kinked := stages.problem.as_kinked()) is not None:
+            title = "AdaptiveExtragradient on the costs, if they have kinks"
+            yield Stage(title, partial(stages.kinked_costs, kinked))
         if steps_are_affordable:
             yield Stage(
                 "Extragradient steps with no acceleration, rescaled as they go",
                 stages.unaccelerated_steps,
             )
+    F = stages.problem.equivalent_operator()
+    if F is not None and stages.problem.n <= ellipsoid.MOST_VARIABLES:
+        yield Stage("The ellipsoid method", stages.ellipsoid_steps)
 
 
 def _newton_on_residual(stages: Stages) -> Iterator[Stage]:

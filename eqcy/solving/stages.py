@@ -8,6 +8,7 @@ import numpy as np
 from eqcy.bifunctions.base import Diagonal
 from eqcy.core.problem import Problem
 from eqcy.core.result import Status
+from eqcy.functions.undefined import notes
 from eqcy.linalg.arrays import Array
 from eqcy.operators.base import Affine
 from eqcy.runtime.limits import at_most
@@ -15,6 +16,7 @@ from eqcy.sets.polyhedra import Box
 from eqcy.solvers import AdaptiveExtragradient, InteriorPoint, SemismoothNewton, Solver
 from eqcy.solvers.newton.kkt_form import to_kkt_form
 from eqcy.solving.attempt import Attempt
+from eqcy.solving.ellipsoid import ellipsoid_centers
 from eqcy.solving.pipeline import Pipeline, Verdict
 from eqcy.solving.scaling import can_rescale, equilibrating_units, local_units, rescaled_problem
 from eqcy.solving.signs import rprop
@@ -163,6 +165,23 @@ class Stages(Attempt):
         inside = all(g.tangent(found)[0] <= 0 for g in C.convex_constraints())
         return inside and self.finish(found, _SHORT_RUN)
 
+    def ellipsoid_steps(self) -> bool:
+        """Find starts by the ellipsoid method, and try to finish from each."""
+        problem, C, geometry = self.problem, self.problem.feasible_set, Geometry(self.x0.size)
+        projector = C.projector(geometry) if C.is_polyhedral else C.closed_form(geometry)
+        if projector is None or not self.defined:
+            return False
+        field = covector_field(problem.as_bifunctions()[0], problem.space, self.pipeline.counted)
+        centers = ellipsoid_centers(field, projector, self.x0)
+        while True:
+            found = None
+            with at_most(self.pipeline.seconds_left), np.errstate(all="ignore"):
+                found = next(centers, None)
+            if found is None:
+                return False
+            if self.finish(found, _SHORT_RUN):
+                return True
+
     def finish(self, x: Array, iterations: int) -> bool:
         """A fast method, from a point that may be near a solution."""
         if self.finishes_by_newton:
@@ -213,6 +232,16 @@ class Stages(Attempt):
             units = self.units(x, quick=True)
         brief = not self.affine and units is not None  # its slopes may change on the way
         return self.first_order(x, units, max_iter=_SHORT_RUN if brief else iterations)
+
+    def kinked_costs(self, helper: Problem) -> bool:
+        """A cost's gradient jumps at a kink, and may be 0 nowhere. Its prox has no such gap."""
+        if not (notes.kink and self.defined):
+            return False
+        inner = Stages(self.pipeline, helper, self.best.result.x, self.changes)
+        if not inner.rescaled_first_order(_SHORT_RUN):
+            inner.rescaled_first_order(_SHORT_RUN)  # the units of the first run were rough
+        ended = inner.best.result.success or self.pipeline.interruption is not None
+        return ended and self.record(inner.best)
 
     def mappings_alone(self, iterations: int) -> bool:
         """Iterate the mappings within the bounds only, as projections on C may slow them down.

@@ -192,3 +192,13 @@ def test_a_better_response_at_the_start_is_found():
 
     game = NashGame([Player(cost, lambda x: (x - 5) / 50, sets.Box(0, 10))])
     assert not eqcy.solve(game, [1]).success
+
+
+@pytest.mark.parametrize("kind", ["whole", "box", "ball"])
+@pytest.mark.parametrize("n", [4, 12])
+def test_a_steep_saturating_system_in_a_rotated_basis(n, kind):
+    random = np.random.default_rng(n)
+    basis, answer = np.linalg.qr(random.normal(size=(n, n)))[0], 40 * random.normal(size=n)
+    C = {"whole": sets.Whole(n), "box": sets.Box(-500, 500, n), "ball": sets.Ball(np.ones(n), 900)}
+    problem = Problem(C[kind], operator=lambda x: basis @ np.arctan(2e3 * (x - answer) @ basis))
+    assert_finds(problem, answer, None, units=1)
