@@ -1,7 +1,8 @@
 """Random problems with one known solution, in any units, on every kind of set and part.
 
 In natural variables z, G(z − z*) is strictly monotone or pseudomonotone and is zero at z*. The
-problem's variables are x = units·z, and its operator is G/units minus a normal to the set at x*.
+problem's variables are x = origin + units·z, and its operator is G/units minus a normal to the set
+at x*.
 """
 
 from typing import NamedTuple
@@ -25,8 +26,10 @@ PARTS = {
     "both": "an operator and a projection",
 }
 SHAPES = ["affine", "cubic", "pole", "saturating", "flat", "bump"]
+RESTATEMENTS = ["rows", "repeated", "custom", "levelset", "far ball", "far plane"]
 # On both sides of each size at which a method, a factorisation or a projection changes.
 SIZES = [59, 61, 199, 201, 299, 301, 399, 401, 499, 501, 999, 1001, 1999, 2001]
+DATA_ROUNDING = 1e-13  # of x: a few roundings of the data, times the condition number
 
 
 class Planted(NamedTuple):
@@ -37,8 +40,9 @@ class Planted(NamedTuple):
     label: str
 
     def error(self, x):
-        """In natural variables, which are of size one."""
-        return np.abs((x - self.solution) / self.units).max()
+        """In natural variables, which are of size one, less what rounding the data may cause."""
+        rounding = DATA_ROUNDING * np.abs(self.solution / self.units).max()
+        return np.abs((x - self.solution) / self.units).max() - rounding
 
 
 def _matrix(random, n, symmetric):
@@ -72,7 +76,7 @@ def _box(random, z, units, positive):
     side = random.integers(-1, 2, z.size) * (random.random() < 0.8)
     if not positive:
         z[(side < 0) & (random.random(z.size) < 0.5)] = 0
-    lb = np.where(side < 0, z, 1e-9 if positive else np.where(z > 0, 0, -np.inf))
+    lb = np.where(side < 0, z, positive if positive else np.where(z > 0, 0, -np.inf))
     ub = np.where(side > 0, z, np.inf if random.random() < 0.7 else 10.0)
     return lb * units, ub * units, side * random.random(z.size) / units
 
@@ -92,37 +96,41 @@ def _rows(random, z, units, thin):
     return rows, factors * (A @ z + ~tight), normal / units
 
 
-def _set(name, random, z, units, positive):
+def _set(name, random, z, units, positive, origin):
     """The set, and a normal to it at the solution. It may move z, to put it on a face."""
     n, active = z.size, random.random() < 0.7
     if name == "whole":
         return sets.Whole(n), np.zeros(n)
     if name in ("box", "custom", "polyhedron", "sparse"):
         lb, ub, normal = _box(random, z, units, positive)
+        lb, ub = lb + origin, ub + origin
         if name == "box":
             return sets.Box(lb, ub), normal
         if name == "custom":
             return sets.Custom(lambda x: np.clip(x, lb, ub), n), normal
         A, b, more = _rows(random, z, units, name == "sparse")
-        return sets.Polyhedron(A, b, lb=lb, ub=ub), normal + more
+        return sets.Polyhedron(A, b + A @ origin, lb=lb, ub=ub), normal + more
     if name == "product" and n > 1:
         k, kinds = n // 2, random.choice(["box", "ball", "simplex", "l1ball", "ellipsoid"], 2)
-        first = _set(kinds[0], random, z[:k], units[:k], positive)
-        second = _set(kinds[1], random, z[k:], units[k:], positive)
+        first = _set(kinds[0], random, z[:k], units[:k], positive, origin[:k])
+        second = _set(kinds[1], random, z[k:], units[k:], positive, origin[k:])
         return sets.Product(first[0], second[0]), np.append(first[1], second[1])
     if name == "intersection":
-        first = _set("box", random, z, units, positive)
-        second = _set(random.choice(["ball", "ellipsoid"]), random, z, units, positive)
+        first = _set("box", random, z, units, positive, origin)
+        second = _set(random.choice(["ball", "ellipsoid"]), random, z, units, positive, origin)
         return sets.Intersection(first[0], second[0]), first[1] + second[1]
     if name in ("simplex", "l1ball"):
         unused = (random.random(n) < 0.3) & (np.arange(n) != units.argmax()) & (not positive)
         z[unused] = 0
         price = (random.random() + 0.1) / units.max()
         if name == "simplex":
-            return sets.Simplex(n, units @ z), price - unused * random.random(n) / units
+            C = sets.Simplex(n, units @ z)
+            if origin.any():
+                C = sets.Polyhedron(A_eq=[np.ones(n)], b_eq=units @ z + origin.sum(), lb=origin)
+            return C, price - unused * random.random(n) / units
         signs = np.where(unused, random.uniform(-1, 1, n), 1)
-        return sets.L1Ball(np.zeros(n), (units @ z) * (2 - active)), active * price * signs
-    if name == "cone" and n > 1:
+        return sets.L1Ball(origin, (units @ z) * (2 - active)), active * price * signs
+    if name == "cone" and n > 1 and not origin.any():
         units[0] = units.max()
         x = units * z
         z[0] = np.linalg.norm(x[1:]) / units[0] + (not active)
@@ -131,15 +139,43 @@ def _set(name, random, z, units, positive):
     if name in ("ellipsoid", "levelset"):
         axes, level = units**-2.0, (z @ z) * (2 - active) or 1.0
         if name == "ellipsoid":
-            return sets.Ellipsoid(axes, 0.0, level**0.5), active * z / units
-        C = sets.LevelSet(lambda x: axes @ x**2 - level, lambda x: 2 * axes * x, n)
+            return sets.Ellipsoid(axes, origin, level**0.5), active * z / units
+        C = sets.LevelSet(
+            lambda x: axes @ (x - origin) ** 2 - level, lambda x: 2 * axes * (x - origin), n
+        )
         return C, active * z / units
     x = units * z
-    return sets.Ball(np.zeros(n), np.linalg.norm(x) * (2 - active)), active * x / units.max() ** 2
+    return sets.Ball(origin, np.linalg.norm(x) * (2 - active)), active * x / units.max() ** 2
 
 
-def planted(seed, n=None, kind=None, part=None, shape=None, spread=None):
-    """What is not given is drawn. The units span `spread` orders of magnitude."""
+def _restated(C, how, solution, units):
+    """The same set written another way, or with a constraint that is far from active."""
+    n, (A, lo, hi, lb, ub) = C.n, C.linear
+    if how == "custom":
+        return sets.Custom(lambda x: C.project(x) if np.isfinite(x).all() else x, n)
+    if how == "levelset" and isinstance(C, sets.Ball):
+        return sets.LevelSet(lambda x: np.linalg.norm(x - C.center) - C.radius, None, n)
+    if how in ("rows", "repeated") and C.is_polyhedral:
+        A, identity = sparse.csr_array(A), sparse.eye_array(n, format="csr")
+        rows, limits = sparse.vstack([A, -A, identity, -identity], "csr"), np.r_[hi, -lo, ub, -lb]
+        kept = np.tile(np.flatnonzero(limits < np.inf), 1 + (how == "repeated"))
+        if kept.size:
+            rows = rows[kept] if n > 30 else rows[kept].toarray()
+            return sets.Polyhedron(rows, limits[kept])
+    if how == "far plane":
+        return sets.Intersection(C, sets.Halfspace(1 / units, (solution / units).sum() + 1e6))
+    return sets.Intersection(C, sets.Ball(solution + units, 50 * np.linalg.norm(units)))
+
+
+def planted(
+    seed, n=None, kind=None, part=None, shape=None, spread=None, *,
+    offset=0, restated=None, penalty=0, constant=0,
+):  # fmt: skip
+    """What is not given is drawn. The units span `spread` orders of magnitude.
+
+    Most variables lie `offset` units from 0. The set is `restated` in one of `RESTATEMENTS`. F
+    gains a `penalty` on a few directions, and a cost gains a `constant`.
+    """
     random = np.random.default_rng(seed)
     drawn = [random.choice(options) for options in ([1, 2, 3, 5, 12], SETS, [*PARTS], SHAPES)]
     n, kind, part, shape = (a or b for a, b in zip((n, kind, part, shape), drawn, strict=True))
@@ -158,23 +194,30 @@ def planted(seed, n=None, kind=None, part=None, shape=None, spread=None):
     exponents = (exponents - exponents.min()) / (np.ptp(exponents) or 1)
     units = 10 ** (spread * (exponents - random.random()))
     z = random.uniform(0.5, 2, n)
-    C, normal = _set(kind, random, z, units, shape == "pole")
+    twists = np.random.default_rng([seed, 1])
+    margin = max(1e-9, DATA_ROUNDING * offset)  # between a pole and the bounds
+    origin = offset * units * twists.uniform(-1, 1, n) * (twists.random(n) < 0.8)
+    C, normal = _set(kind, random, z, units, margin * (shape == "pole"), origin)
     if shape == "pole" and kind != "box":
-        C = sets.Intersection(C, sets.Box(1e-9 * units, np.inf))
-    solution = units * z
+        C = sets.Intersection(C, sets.Box(origin + margin * units, np.inf))
+    solution = origin + units * z
+    C = _restated(C, restated, solution, units) if restated else C
     M = _matrix(random, n, part in ("bifunction", "subgradient", "mapping"))
+    if penalty:
+        B = sparse.csr_array(twists.normal(size=(max(min(n // 2, 3), 1), n)) / n**0.5)
+        M = M + penalty * (B.T @ B if n > 30 else (B.T @ B).toarray())
     G, potential = _shape(shape, M, z)
     weights = random.random(n) / units if part == "l1" else 0
-    offset = normal + weights * np.where(z == 0, random.uniform(-1, 1, n), np.sign(z))
+    force = normal + weights * np.where(solution == 0, random.uniform(-1, 1, n), np.sign(solution))
 
     def F(x):
         d = (x - solution) / units
-        return G(d) / units - offset * (np.exp(-8 * np.mean(d**2)) if shape == "bump" else 1)
+        return G(d) / units - force * (np.exp(-8 * np.mean(d**2)) if shape == "bump" else 1)
 
     def cost(x):
-        return potential((x - solution) / units) - offset @ x
+        return potential((x - solution) / units) - force @ (x - origin) + constant
 
-    inverse = sparse.diags_array(1 / units)
+    inverse, step = sparse.diags_array(1 / units), 0.2 / (1 + penalty)
     matrix = inverse @ M @ inverse
     explicit = shape == "affine" and random.random() < 0.5
     operator = operators.Affine(matrix, F(np.zeros(n))) if explicit else F
@@ -190,12 +233,17 @@ def planted(seed, n=None, kind=None, part=None, shape=None, spread=None):
             )
         },
         "l1": lambda: {"bifunction": bifunctions.Mixed(operator, bifunctions.L1(weights))},
-        "mapping": lambda: {"fixed_points": lambda x: x - 0.2 * units * G((x - solution) / units)},
+        "mapping": lambda: {"fixed_points": lambda x: x - step * units * G((x - solution) / units)},
         "both": lambda: {
             "operator": operator,
             "fixed_points": mappings.Projection(sets.Box(-np.inf, solution + units * (z > 1))),
         },
     }[part]()
-    x0 = None if random.random() < 0.5 else units * random.uniform(0.1, 4, n)
+    x0 = None if random.random() < 0.5 else origin + units * random.uniform(0.1, 4, n)
+    # From 0, the other shapes vanish or overflow, and nothing shows that a tiny unit matters.
+    if x0 is None and offset and (shape not in ("affine", "cubic") or units.min() < 1e-2):
+        x0 = origin
+    added = {"offset": offset, "restated": restated, "penalty": penalty, "constant": constant}
     label = f"seed {seed}: n = {n}, {kind}, {part}, {shape}, units over 1e{spread}"
+    label += "".join(f", {name} {value}" for name, value in added.items() if value)
     return Planted(Problem(C, **parts, x0=x0), solution, units, str(part), label)

@@ -3,61 +3,126 @@
 import collections
 import concurrent.futures
 import multiprocessing
+import re
 import warnings
 
+import numpy as np
 from measuring import table
-from planted import PARTS, SIZES, planted
+from planted import DATA_ROUNDING, RESTATEMENTS, SIZES, planted
+from planted_models import MODELS
+from planted_nearest import planted_nearest
 
 import eqcy
 
-SMALL, LARGE = 1800, 20 * len(SIZES)
-SECONDS = 5
-ACCURACY = 1e-5  # in each variable's own unit
+SECONDS, LARGE_SECONDS = 2, 5
+ACCURACY, WRONG = 1e-5, 1e-3  # errors, in each variable's own unit
+# A larger error is right if the message owns up to it, within this factor, and it is still small.
+OWNED_UP, MOST_OWNED_UP = 5, 1e-2
+SIZE_CLASSES = {"n = 1 to 3": 3, "n = 4 to 58": 58, "n = 59 to 2,001": np.inf}
+
+# For each family: what it adds to a problem with a given seed, and its small and large problems.
+PLANTED = {
+    "units that differ by up to 10¹⁰": (lambda k: {}, 2400, 280),
+    "the same, 10³ to 10⁹ units from 0": (lambda k: {"offset": 1e3 ** (1 + k % 3)}, 2100, 126),
+    "the set restated": (lambda k: {"restated": RESTATEMENTS[k % len(RESTATEMENTS)]}, 1200, 84),
+    "a penalty of 10⁴ to 10⁸": (
+        lambda k: {"penalty": 100.0 ** (2 + k % 3), "shape": ["affine", "cubic"][k % 2]}, 900, 42,
+    ),
+    "a constant of 10³ to 10⁷ in a cost": (
+        lambda k: {"constant": 1e3 * 100 ** (k % 3), "part": "bifunction"}, 300, 0,
+    ),
+}  # fmt: skip
+SMALL_MODELS, NEAREST = "models", "`nearest=True`, up to 10⁹ from 0"
+COUNTS = {name: small + large for name, (_, small, large) in PLANTED.items()}
+COUNTS |= {SMALL_MODELS: 150 * len(MODELS), NEAREST: 1600}
 
 
-def _outcome(seed: int) -> tuple[str, bool, str]:
+def _by_error(error):
+    return "solved" if error <= ACCURACY else "rough" if error <= WRONG else "wrong"
+
+
+def verdict_on(case, result):
+    """One of "solved", "failed", "rough" and "wrong"."""
+    if not result.success:
+        return "wrong" if result.status is eqcy.Status.NO_SOLUTION else "failed"
+    error, stated = case.error(result.x), re.search(r"off by about (\S+),", result.message)
+    owned_up = stated and np.abs(result.x - case.solution).max() <= OWNED_UP * float(stated[1])
+    return "solved" if owned_up and error <= MOST_OWNED_UP else _by_error(error)
+
+
+def nearest_verdict_on(case, result):
+    """A solution that is not called the nearest counts as a failure."""
+    if not result.nearest:
+        return "wrong" if result.status is eqcy.Status.NO_SOLUTION else "failed"
+    return _by_error(case.error(result.x) - DATA_ROUNDING * np.abs(case.nearest).max())
+
+
+def _outcome(job: tuple[str, int]) -> tuple[str, str, str]:
     warnings.simplefilter("ignore")  # the models overflow far from their solutions
-    case = planted(seed, None if seed < SMALL else SIZES[seed % len(SIZES)])
-    result = eqcy.solve(case.problem, time_limit=SECONDS)
-    wrong = result.status is eqcy.Status.NO_SOLUTION or (
-        result.success and not case.error(result.x) <= ACCURACY
-    )
-    if wrong:
-        print("wrong verdict:", case.label)
-    return case.part, seed >= SMALL, "wrong" if wrong else "solved" if result.success else "failed"
+    family, seed = job
+    if family == NEAREST:
+        case = planted_nearest(seed)
+        result = eqcy.solve(case.problem, case.x0, nearest=True, time_limit=SECONDS)
+        verdict = nearest_verdict_on(case, result)
+    else:
+        if family == SMALL_MODELS:
+            case = MODELS[seed % len(MODELS)](seed // len(MODELS))
+        else:
+            added, small, _ = PLANTED[family]
+            case = planted(seed, None if seed < small else SIZES[seed % len(SIZES)], **added(seed))
+        seconds = SECONDS if case.problem.n < min(SIZES) else LARGE_SECONDS
+        verdict = verdict_on(case, eqcy.solve(case.problem, time_limit=seconds))
+    if verdict in ("rough", "wrong"):
+        print(f"{verdict}:", case.label, flush=True)
+    return family, next(k for k, most in SIZE_CLASSES.items() if case.problem.n <= most), verdict
 
 
 def section(headlines: dict[str, str]) -> str:
+    jobs = [(family, seed) for family, count in COUNTS.items() for seed in range(count)]
     with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        counts = collections.Counter(pool.map(_outcome, range(SMALL + LARGE)))
+        counts = collections.Counter(pool.map(_outcome, jobs))
 
-    def total(**wanted: object) -> int:
-        named = [
-            (dict(zip(("part", "large", "how"), key, strict=True)), n) for key, n in counts.items()
-        ]
-        return sum(n for key, n in named if wanted.items() <= key.items())
+    def total(*wanted: str) -> int:
+        return sum(count for key, count in counts.items() if set(wanted) <= set(key))
 
-    def share(**wanted: object) -> str:
-        return f"{total(**wanted, how='solved')} of {total(**wanted)}" if total(**wanted) else "-"
+    def share(*wanted: str) -> str:
+        count = total(*wanted)
+        return f"{total(*wanted, 'solved') / count:.0%} of {count:,}" if count else "-"
 
     rows = [
-        [name, share(**which, large=False), share(**which, large=True), total(**which, how="wrong")]
-        for name, which in [*((PARTS[part], {"part": part}) for part in PARTS), ("all", {})]
+        [name, *(share(*which, size) for size in SIZE_CLASSES)]
+        + [total(*which, "rough"), total(*which, "wrong")]
+        for name, which in [*((family, [family]) for family in COUNTS), ("all", [])]
     ]
-    solved = f"{total(how='solved') / total():.1%}"
-    headlines[f"{total():,} problems with known solutions, many with poles or bad scaling"] = (
-        f"{solved} solved, {total(how='wrong')} wrongly reported"
+    solved = f"{total('solved') / total():.1%}"
+    headlines[f"{total():,} problems with known solutions, badly scaled or far from the origin"] = (
+        f"{solved} solved, {total('wrong')} wrongly reported, and {total('rough')} reported with "
+        "only three or four right digits"
     )
     return f"""## Verdicts
 
-Each problem of `benchmarks/planted.py` is built round a known solution. It draws one of 13 kinds
-of set, a part, and a shape: affine, cubic, with a pole beside the bounds, saturating, exponential,
-or a Gaussian bump times a monotone map. The variables' units differ by up to 10¹⁰. `solve()` gets
-{SECONDS} s. A verdict is wrong if it is `NO_SOLUTION`, or a success with an error above
-{ACCURACY:g} of a variable's unit. The large sizes lie on both sides of each size at which a method,
-a factorisation or a projection changes.
+Each problem is built round a known solution. `solve()` gets {SECONDS} s, or {LARGE_SECONDS} s from
+n = {min(SIZES)}. The table gives the share that it solved.
 
-{table(["part", "solved, n = 1 to 12", "solved, n = 59 to 2,001", "wrong verdicts"], rows)}
+- The first five families come from `benchmarks/planted.py`. A problem draws one of 13 kinds of
+  set, one of seven kinds of operator, bifunction or mapping, and a shape: affine, cubic, with a
+  pole beside the bounds, saturating, exponential, or a Gaussian bump times a monotone map. A set is
+  restated as rows, as repeated rows, by its projection, as a level set, or with a far constraint.
+  The large sizes lie on both sides of each size at which a method or a factorisation changes.
+- The models of `benchmarks/planted_models.py` are a heated rod, a beam, places on a map, a kink far
+  from 0, Unix times, penalties, thin wedges, trace concentrations, and games with large constants.
+- The problems of `benchmarks/planted_nearest.py` have many solutions. Most are monotone only on
+  the set's equalities. One counts as solved only if `result.nearest` is true.
 
-In all, {solved} are solved.
+A problem is *solved* by a success whose error is at most {ACCURACY:g} of each variable's unit. A
+success with a larger error is *rough*, and *wrong* if the error is above {WRONG:g}.
+`NO_SOLUTION` is wrong too.
+
+Rounding gets two allowances. The planted solution is taken to be uncertain by 10⁻¹³ of its size.
+And if the message says that rounding limits the accuracy, the error may be up to
+{OWNED_UP} times the one that it states, though never above {MOST_OWNED_UP:g} of a unit.
+
+{table(["family", *SIZE_CLASSES, "rough", "wrong"], rows)}
+
+In all, {solved} of {total():,} are solved.
 """

@@ -171,6 +171,7 @@ def test_where_flat_and_zero_cannot_be_told_apart_the_message_says_so():
 @given(
     seeds, st.sampled_from(["ball", "box", "halfspace"]), st.sampled_from(["auto", *METHODS[3:]])
 )
+@example(seed=0, target="halfspace", method="Extragradient")  # it ends on the edge, in the noise
 def test_a_force_that_is_zero_on_an_open_set(seed, target, method):
     random = np.random.default_rng(seed)
     m, n = random.integers(1, 12, 2)

@@ -1,0 +1,82 @@
+"""A stationary point is an equilibrium only if no player gains by a move of any size."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from planted_models import duopoly
+from scipy import optimize
+
+import eqcy
+from eqcy import Status, sets
+from eqcy.models import MatrixGame, Minimization, NashGame, Player
+
+seeds = st.integers(0, 2**32)
+POSITIVE = sets.Box(0, np.inf)
+RAYS = {
+    "ray": lambda unit: POSITIVE,
+    "wide box": lambda unit: sets.Box(0, 1e9 * unit),
+    "row": lambda unit: sets.Polyhedron([[-1.0]], [0]),
+    "ball": lambda unit: sets.Ball([500 * unit], 500 * unit),
+    "custom": lambda unit: sets.Custom(lambda x: np.maximum(x, 0), 1),
+}
+
+
+@settings(max_examples=40)
+@given(seeds, st.integers(-6, 6), st.sampled_from([*RAYS]), st.booleans())
+def test_entry_is_found_on_the_scale_of_the_game(seed, exponent, kind, alone):
+    unit, best = 10.0**exponent, np.random.default_rng(seed).uniform(3, 30)
+
+    def cost(x):  # a set-up cost makes 0 a local minimum
+        q = x[0] / unit
+        return best**2 / 4 * -np.expm1(-40 * q / best) + (q - best) ** 2
+
+    strategies = RAYS[kind](unit)
+    rival = Player(lambda x: (x[1] - x[0] / 2) ** 2, strategies=1)
+    game = NashGame([Player(cost, strategies=strategies), rival])
+    result = eqcy.solve(Minimization(cost, strategies) if alone else game)
+    assert result.success and result.x[0] == pytest.approx(best * unit, rel=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
+def test_a_profit_given_as_a_cost_has_no_equilibrium(unit):
+    players = [Player(lambda x, k=k: (60 * unit - x.sum()) * x[k], None, POSITIVE) for k in (0, 1)]
+    result = eqcy.solve(NashGame(players))
+    assert result.status is Status.STALLED and "falls without bound" in result.message
+
+
+@pytest.mark.parametrize("slope", [1e-3, 40, 1e6])
+def test_a_concave_quadratic_has_no_minimum_on_a_ray(slope):
+    result = eqcy.solve(Minimization(([[-1.0]], [slope]), POSITIVE))
+    assert not result.success and "falls without bound" in result.message
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5, 7])
+def test_an_equilibrium_on_a_kink_of_the_costs(seed):
+    case = duopoly(seed)
+    result = eqcy.solve(case.problem)
+    assert result.success and case.error(result.x) < 1e-5
+
+
+def test_a_method_that_needs_smooth_costs_names_the_kink():
+    game = NashGame([Player(lambda x: 3 * abs(x[0] - 2) + (x[0] - 3) ** 2, None, 1, name="Ore")])
+    result = eqcy.solve(game, method="SemismoothNewton")
+    assert not result.success and "Ore has a kink" in result.message
+
+
+def maximin(A):
+    m, n = A.shape
+    rows, bounds = np.c_[-A.T, np.ones(n)], [(0, None)] * m + [(None, None)]
+    total = [np.r_[np.ones(m), 0]]
+    return optimize.linprog(-np.eye(m + 1)[m], rows, np.zeros(n), total, [1], bounds).x[:m]
+
+
+@settings(max_examples=100)
+@given(seeds, st.sampled_from(["auto", "InteriorPoint", "SemismoothNewton"]))
+def test_an_equilibrium_given_as_the_start_is_returned(seed, method):
+    random = np.random.default_rng(seed)
+    A = random.integers(-2, 3, random.integers(2, 7, 2))  # ties give many equilibria
+    start = np.r_[maximin(A), maximin(-A.T)]
+    result = eqcy.solve(MatrixGame(A), start, method=method)
+    assert result.success
+    np.testing.assert_allclose(result.x, start, atol=1e-8)
