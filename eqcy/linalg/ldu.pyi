@@ -5,7 +5,6 @@ from eqcy.linalg.arrays import Array
 from eqcy.linalg.factorizations import Factorization
 
 class SparseFactors:
-    pivots: bool
     def factor(self, values: Array, symmetrizer: Array | None) -> bool: ...
     def solve(self, right: Array) -> Array: ...
 

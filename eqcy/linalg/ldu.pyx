@@ -8,13 +8,26 @@ cimport cython
 from libc.math cimport isfinite
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
-from eqcy.linalg.vectors cimport add, copy, dot, fill, scale, zero
+from eqcy.linalg.vectors cimport copy, fill, multiply, scale, zero
 from eqcy.runtime.kernel cimport to_array
 
 import numpy as np
 
+
+cdef extern from "panels.h" nogil:
+    void subtract_columns "eqcy_subtract_columns"(
+        Py_ssize_t n, Py_ssize_t width, Py_ssize_t stride, const double* A, const double* row,
+        const double* pivots, double* out,
+    ) noexcept
+    void forward "eqcy_forward"(
+        Py_ssize_t width, Py_ssize_t height, const double* panel, double* x
+    ) noexcept
+    void backward "eqcy_backward"(
+        Py_ssize_t width, Py_ssize_t height, const double* panel, double* x
+    ) noexcept
+
 # Multiplications, above which a call of BLAS beats plain loops (measured).
-cdef Py_ssize_t BLAS_PRODUCT = 200, BLAS_TRIANGLE = 4000
+cdef Py_ssize_t BLAS_PRODUCT = 1000, BLAS_TRIANGLE = 20000
 cdef Py_ssize_t LONG_PANEL = 2000  # entries; only those are worth a look at the clock
 
 
@@ -46,7 +59,7 @@ cdef class Delegated(SparseFactors):
     cdef object inner
 
     def __init__(self, inner):
-        self.inner, self.n, self.pivots = inner, inner.pattern.size, inner.pivots
+        self.inner, self.n, self.is_stable = inner, inner.pattern.size, inner.pivots
 
     cdef int refactor(self, const double* values, const double* symmetrizer) except -1 nogil:
         with gil:
@@ -63,15 +76,18 @@ cdef class Delegated(SparseFactors):
         return 0
 
 
-cdef inline void eliminate(
-    double* panel, const double* other, const double* pivots, int j, int rows, int height
+cdef inline void subtract_products(
+    Py_ssize_t height, const double* column, const double* other, double inverse,
+    const Py_ssize_t* targets, double* panels,
 ) noexcept nogil:
-    # Subtract the panel's earlier columns from the first `rows` rows of its column j.
-    cdef int k
+    # Of a short column and its other one, before they are divided by the pivot.
+    cdef Py_ssize_t i, j
     cdef double weight
-    for k in range(j):
-        if weight := other[j + k * height] * pivots[k]:
-            add(rows - j, -weight, panel + j + k * height, panel + j + j * height)
+    for j in range(1, height):
+        if weight := other[j] * inverse:
+            for i in range(j, height):
+                panels[targets[i - j]] -= weight * column[i]
+        targets += height - j
 
 
 cdef void divide_below(
@@ -96,12 +112,14 @@ cdef class LDU(SparseFactors):
         with nogil:
             self.tree.find_rows()
         cdef Py_ssize_t n = self.tree.n, largest = self.tree.largest
-        self.n, self.lower, self.diagonal = n, self.vector(self.tree.entries), self.vector(3 * n)
+        self.n, self.lower, self.diagonal = n, self.vector(self.tree.entries), self.vector(4 * n)
+        self.inverses = self.diagonal + 3 * n
         self.row_factors, self.work = self.diagonal + n, self.diagonal + 2 * n
         self.places = <int*>self.allocate(n * sizeof(int))
         self.scaled, self.product = self.vector(largest), self.vector(largest)
         self.entries = <Entry*>self.allocate((self.tree.starts[n] + n) // 2 * sizeof(Entry))
         self.list_entries()
+        self.list_targets()
 
     def solve_columns(self, right, bint transposed):
         """For one vector, or each column. The last factors must have had no symmetrizer."""
@@ -140,6 +158,53 @@ cdef class LDU(SparseFactors):
                         )
                         self.entry_count += 1
 
+    cdef int list_targets(self) except -1 nogil:
+        cdef const Supernode* node
+        cdef const Update* update
+        cdef const int* rows
+        cdef Py_ssize_t i, j, u, height, column, total = 0
+        cdef Py_ssize_t* filled = <Py_ssize_t*>self.work
+        for j in range(self.tree.short_count):
+            filled[j], total = total, total + self.tree.counts[j] * (self.tree.counts[j] - 1) // 2
+        self.targets = <Py_ssize_t*>self.allocate(total * sizeof(Py_ssize_t))
+        cdef Py_ssize_t* target
+        for node in self.tree.nodes[:self.tree.count]:
+            if (u := node.short_updates) >= 0:
+                self.find_places(node)
+            while u >= 0:
+                update = self.tree.updates + u
+                rows = self.tree.rows + self.tree.nodes[update.source].rows
+                height = self.tree.counts[update.source]
+                target = self.targets + filled[update.source]
+                for j in range(update.first, update.first + update.count):
+                    column = node.panel + <Py_ssize_t>(rows[j] - node.first) * node.height
+                    for i in range(j, height):
+                        target[i - j] = column + self.places[rows[i]]
+                    target += height - j
+                filled[update.source], u = target - self.targets, update.next
+        return 0
+
+    cdef bint factor_short_columns(self) noexcept nogil:
+        # Each updates the later columns at once.
+        cdef const Py_ssize_t* targets = self.targets
+        cdef double* L = self.lower
+        cdef double* U = self.upper
+        cdef Py_ssize_t j, height
+        cdef double inverse
+        for j in range(self.tree.short_count):
+            height = self.tree.counts[j]
+            self.diagonal[j] = L[0] or self.lost_pivot
+            self.inverses[j] = inverse = 1 / self.diagonal[j]
+            if not (inverse and isfinite(inverse)):
+                return False
+            subtract_products(height, L, U, inverse, targets, self.lower)
+            if U != L:
+                subtract_products(height, U, L, inverse, targets, self.upper)
+                scale(height - 1, inverse, U + 1, U + 1)
+            scale(height - 1, inverse, L + 1, L + 1)
+            L, U, targets = L + height, U + height, targets + height * (height - 1) // 2
+        return True
+
     cdef void load(self, const double* values) noexcept nogil:
         cdef const Entry* entry
         zero(self.tree.entries, self.upper)
@@ -153,7 +218,7 @@ cdef class LDU(SparseFactors):
     cdef inline void subtract_column(
         self, const Supernode* node, const Update* update, double* panels, const double* others
     ) noexcept nogil:
-        # `subtract` for a source of one column. In a very sparse factor nearly all are.
+        # `subtract` for a source of one column.
         cdef const Supernode* source = self.tree.nodes + update.source
         cdef const int* rows = self.tree.rows + source.rows
         cdef const double* left = panels + source.panel
@@ -178,7 +243,7 @@ cdef class LDU(SparseFactors):
         cdef const double* pivots = self.diagonal + source.first
         cdef int width = source.width, stride = source.height, count = update.count
         cdef int i, j, k, height = stride - update.first
-        cdef double weight, one = 1, nought = 0
+        cdef double one = 1, nought = 0
         cdef double* column
         cdef double* product = self.product
         cdef bint by_blas = width > 1 and <Py_ssize_t>height * count * width > BLAS_PRODUCT
@@ -196,35 +261,31 @@ cdef class LDU(SparseFactors):
                     column[places[rows[i]]] -= product[i]
                 product += height
                 continue
-            for k in range(width):
-                if weight := right[j + k * stride] * pivots[k]:
-                    for i in range(j, height):
-                        column[places[rows[i]]] -= weight * left[i + k * stride]
+            zero(height - j, product + j)
+            subtract_columns(height - j, width, stride, left + j, right + j, pivots, product + j)
+            for i in range(j, height):
+                column[places[rows[i]]] += product[i]
 
     cdef inline bint factor_panel(self, const Supernode* node) noexcept nogil:
         cdef double* L = self.lower + node.panel
         cdef double* U = self.upper + node.panel
         cdef double* pivots = self.diagonal + node.first
         cdef int j, at, width = node.width, height = node.height
-        if width == 1 and U == L:
-            pivots[0] = L[0]
-            if not (pivots[0] and isfinite(pivots[0])):
-                return False
-            scale(height - 1, 1 / pivots[0], L + 1, L + 1)
-            return True
+        cdef double inverse
         cdef bint by_blas = <Py_ssize_t>(height - width) * width * width > BLAS_TRIANGLE
         cdef int rows = width if by_blas else height
         for j in range(width):
             at = j + j * height
-            eliminate(L, U, pivots, j, rows, height)
+            subtract_columns(rows - j, j, height, L + j, U + j, pivots, L + at)
             if U != L:
-                eliminate(U, L, pivots, j, rows, height)
-            pivots[j] = L[at]
-            if not (pivots[j] and isfinite(pivots[j])):
+                subtract_columns(rows - j, j, height, U + j, L + j, pivots, U + at)
+            pivots[j] = L[at] or self.lost_pivot
+            self.inverses[node.first + j] = inverse = 1 / pivots[j]
+            if not (inverse and isfinite(inverse)):
                 return False
-            scale(rows - j - 1, 1 / pivots[j], L + at + 1, L + at + 1)
+            scale(rows - j - 1, inverse, L + at + 1, L + at + 1)
             if U != L:
-                scale(rows - j - 1, 1 / pivots[j], U + at + 1, U + at + 1)
+                scale(rows - j - 1, inverse, U + at + 1, U + at + 1)
         if by_blas:
             divide_below(L, U, pivots, width, height)
             if U != L:
@@ -243,7 +304,9 @@ cdef class LDU(SparseFactors):
                 self.own_upper = self.vector(self.tree.entries)
         self.upper = self.own_upper if symmetrizer == NULL else self.lower
         self.load(values)
-        for node in self.tree.nodes[:self.tree.count]:
+        if not self.factor_short_columns():
+            return False
+        for node in self.tree.nodes[self.tree.short_count:self.tree.count]:
             if <Py_ssize_t>node.width * node.height > LONG_PANEL:
                 self.poll()
             if (u := node.updates) >= 0:
@@ -262,48 +325,47 @@ cdef class LDU(SparseFactors):
         return True
 
     cdef int substitute(self, const double* right, double* out) except -1 nogil:
-        cdef Py_ssize_t i, j, s, below
+        cdef Py_ssize_t i, j, height, at = 0
         cdef const Supernode* node
         cdef const Py_ssize_t* order = self.tree.order
-        cdef const int* rows
-        cdef const double* panel
+        cdef const Py_ssize_t* counts = self.tree.counts
+        cdef const int* rows = self.tree.rows
+        cdef const double* L = self.lower
+        cdef const double* U = self.upper
         cdef double* x = self.work
         cdef double* packed = self.product
         cdef double value
         for i in range(self.n):
             x[i] = right[order[i]] * self.row_factors[order[i]]
-        for node in self.tree.nodes[:self.tree.count]:
-            rows, panel = self.tree.rows + node.rows, self.lower + node.panel
+        for j in range(self.tree.short_count):
+            value, height = x[j], counts[j]
+            for i in range(at + 1, at + height):
+                x[rows[i]] -= L[i] * value
+            at += height
+        for node in self.tree.nodes[self.tree.short_count:self.tree.count]:
             if node.width == 1:
-                if value := x[node.first]:
-                    for i in range(1, node.height):
-                        x[rows[i]] -= panel[i] * value
-                continue
-            for i in range(node.height):
-                packed[i] = x[rows[i]]
-            for j in range(node.width):
-                below = j + 1
-                add(
-                    node.height - below, -packed[j], panel + j * node.height + below, packed + below
-                )
-            for i in range(node.height):
-                x[rows[i]] = packed[i]
-        for s in range(self.tree.count - 1, -1, -1):
-            node = self.tree.nodes + s
-            rows, panel = self.tree.rows + node.rows, self.upper + node.panel
-            if node.width == 1:
-                value = x[node.first] / self.diagonal[node.first]
+                value = x[node.first]
                 for i in range(1, node.height):
-                    value -= panel[i] * x[rows[i]]
-                x[node.first] = value
+                    x[rows[node.rows + i]] -= L[node.panel + i] * value
                 continue
-            for i in range(node.width, node.height):
-                packed[i] = x[rows[i]]
-            for j in range(node.width - 1, -1, -1):
-                i, below = node.first + j, j + 1
-                x[i] = packed[j] = x[i] / self.diagonal[i] - dot(
-                    node.height - below, panel + j * node.height + below, packed + below
-                )
+            for i in range(node.height):
+                packed[i] = x[rows[node.rows + i]]
+            forward(node.width, node.height, L + node.panel, packed)
+            for i in range(node.height):
+                x[rows[node.rows + i]] = packed[i]
+        multiply(self.n, self.inverses, x, x)
+        for j in range(self.tree.count - 1, self.tree.short_count - 1, -1):
+            node = self.tree.nodes + j
+            for i in range(node.height):
+                packed[i] = x[rows[node.rows + i]]
+            backward(node.width, node.height, U + node.panel, packed)
+            for i in range(node.width):
+                x[node.first + i] = packed[i]
+        for j in range(self.tree.short_count - 1, -1, -1):
+            value, height = x[j], counts[j]
+            for i in range(at - 1, at - height, -1):
+                value -= U[i] * x[rows[i]]
+            x[j], at = value, at - height
         for i in range(self.n):
             out[order[i]] = x[i]
         return 0

@@ -15,7 +15,21 @@ import numpy as np
 ctypedef Py_ssize_t Index
 
 cdef double DENSE_ROW = 10  # times √n entries make a row dense. It would take quadratic time.
+# A few long rows that hold much of the matrix are set aside too, as they end in one dense block.
+cdef Index LONG_ROW = 30  # entries, at least
+cdef Index FEW_ROWS = 2  # times their length: that block is then no larger than they are
+cdef double MUCH = 0.4  # of all entries; it is 0.5 if each entry has a long row or column
 cdef Index NONE = -1
+
+
+cdef Index longest_sparse_row(const Index[::1] starts) except -1:
+    cdef Index i, rows = 0, entries = 0, n = starts.shape[0] - 1, length = n
+    cdef Index[::1] counts = np.zeros(n + 1, np.intp)
+    for i in range(n):
+        counts[starts[i + 1] - starts[i]] += 1
+    while length > LONG_ROW and rows + counts[length] <= FEW_ROWS * length:
+        rows, entries, length = rows + counts[length], entries + counts[length] * length, length - 1
+    return min(length if entries > MUCH * starts[n] else n, <Index>(DENSE_ROW * sqrt(n)))
 
 
 @cython.final
@@ -41,7 +55,7 @@ cdef class QuotientGraph(Kernel):
 
     def __init__(self, const Index[::1] starts, const Index[::1] indices):
         cdef Index i, k, n = starts.shape[0] - 1
-        cdef double most = DENSE_ROW * sqrt(n)
+        cdef Index most = longest_sparse_row(starts)
         self.n, self.room, self.stamp = n, 2 * starts[n] + n, 2
         self.lists = <Index*>self.allocate(self.room * sizeof(Index))
         cdef Index* block = <Index*>self.allocate((12 * n + 1) * sizeof(Index))

@@ -9,7 +9,27 @@ from eqcy.runtime.memory import require_memory
 
 cdef int WIDEST = 96  # columns of a panel, so that its dense kernels stay in the cache
 cdef double PADDING = 0.1  # the share of a panel that may be zeros, as wider ones are faster
+# The entries of a short column, and of one that depends on no other. Its products get a list of
+# their places, so the memory grows as the square.
+cdef Py_ssize_t SHORT = 20, SHORT_LEAF = 64
 cdef Py_ssize_t NONE = -1
+
+
+cdef void sort_by(
+    Py_ssize_t count, const Py_ssize_t* items, const Py_ssize_t* keys, Py_ssize_t most,
+    Py_ssize_t* starts, Py_ssize_t* out,
+) noexcept nogil:
+    # A stable counting sort, for keys from 1 to `most`.
+    cdef Py_ssize_t i, total = 0
+    for i in range(most):
+        starts[i] = 0
+    for i in items[:count]:
+        starts[keys[i] - 1] += 1
+    for i in range(most):
+        starts[i], total = total, total + starts[i]
+    for i in items[:count]:
+        out[starts[keys[i] - 1]] = i
+        starts[keys[i] - 1] += 1
 
 
 @cython.final
@@ -31,6 +51,7 @@ cdef class Supernodes(Kernel):
             self.find_tree(self.owners)
             self.postorder(self.owners)
             self.count_columns(self.owners)
+            self.put_short_first(self.owners)
 
     def column_counts(self):
         """The unknowns in their order, and the entries in each one's column of the factor."""
@@ -66,11 +87,44 @@ cdef class Supernodes(Kernel):
                 places[i] = free[self.parents[i]] - 1
                 free[self.parents[i]] -= sizes[i]
             free[i] = places[i]
-        for i in range(n):
+        self.renumber(places, sizes)
+
+    cdef void renumber(self, const Py_ssize_t* places, Py_ssize_t* work) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
             self.rank[self.order[i]] = places[i]
-            sizes[places[i]] = NONE if self.parents[i] == NONE else places[self.parents[i]]
+            work[places[i]] = NONE if self.parents[i] == NONE else places[self.parents[i]]
+        for i in range(self.n):
+            self.order[self.rank[i]], self.parents[i] = i, work[i]
+
+    cdef void put_short_first(self, Py_ssize_t* work) noexcept nogil:
+        # By level in the tree, so that neighbours need not wait for each other, and then by length,
+        # so that the processor predicts the loops.
+        cdef Py_ssize_t i, parent, count = 0, n = self.n
+        cdef Py_ssize_t* levels = work  # from 1; above n if the column is not short
+        cdef Py_ssize_t* listed = work + n
+        cdef Py_ssize_t* places = work + 2 * n
         for i in range(n):
-            self.order[self.rank[i]], self.parents[i] = i, sizes[i]
+            levels[i] = 1
+        for i in range(n):
+            if levels[i] > n or self.counts[i] > (SHORT if levels[i] > 1 else SHORT_LEAF):
+                levels[i] = n + 1
+            else:
+                listed[count], count = i, count + 1
+            if (parent := self.parents[i]) != NONE:
+                levels[parent] = max(levels[parent], levels[i] + 1)
+        sort_by(count, listed, self.counts, min(SHORT_LEAF, n), work + 3 * n, places)
+        sort_by(count, places, levels, n, work + 3 * n, listed)
+        self.short_count = count
+        for i in range(count):
+            places[listed[i]] = i
+        for i in range(n):
+            if levels[i] > n:
+                places[i], count = count, count + 1
+            listed[places[i]] = self.counts[i]
+        for i in range(n):
+            self.counts[i] = listed[i]
+        self.renumber(places, levels)
 
     cdef int count_columns(self, Py_ssize_t* seen) except -1 nogil:
         # Each row's entries are found by climbing the tree.
@@ -94,11 +148,11 @@ cdef class Supernodes(Kernel):
         for j in range(self.n):
             true += self.counts[j]
             padded = (width + 1) * self.counts[j] + width * (width + 1) // 2
-            if not (j and self.parents[j - 1] == j and width < WIDEST) or (
+            if not (j > self.short_count and self.parents[j - 1] == j and width < WIDEST) or (
                 padded - true > PADDING * padded
             ):
                 node, width, true = self.nodes + self.count, 0, self.counts[j]
-                node.first, node.updates = j, NONE
+                node.first, node.updates, node.short_updates = j, NONE, NONE
                 self.count += 1
             node.height, width = width + self.counts[j], width + 1
             node.width, self.owners[j] = width, self.count - 1
@@ -119,6 +173,7 @@ cdef class Supernodes(Kernel):
         cdef Py_ssize_t* latest = self.owners + 2 * self.n  # the last update by each supernode
         cdef Supernode* source
         cdef Supernode* target
+        cdef Py_ssize_t* head
         cdef int* rows
         for s in range(self.count):
             filled[s] = 0
@@ -134,8 +189,9 @@ cdef class Supernodes(Kernel):
                     if rows[filled[s] - 1] == i:
                         break
                     if rows[filled[s] - 1] < target.first:
-                        self.updates[made] = Update(target.updates, s, filled[s], 0)
-                        latest[s] = target.updates = made
+                        head = &target.short_updates if s < self.short_count else &target.updates
+                        self.updates[made] = Update(head[0], s, filled[s], 0)
+                        latest[s] = head[0] = made
                         made += 1
                     self.updates[latest[s]].count += 1
                     rows[filled[s]] = i

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import factorized, splu
 
 from eqcy.linalg import factorizations
+from eqcy.linalg.extended_ldu import ExtendedLDU
 from eqcy.linalg.ldu import LDU
 from eqcy.linalg.patterns import symmetric_pattern, symmetrizer
 from eqcy.linalg.supernodes import Supernodes
@@ -93,9 +94,30 @@ def test_wide_panels_and_dense_rows_give_a_small_residual(seed, kind, symmetric)
     A = A + symmetric * A.T
     A = A + sparse.diags_array(random.choice([-1, 1], n) * (1 + abs(A).sum(axis=1)))
     pattern, values = _on_pattern(A)
-    factors, right = LDU(pattern), random.normal(size=n)
-    assert factors.factor(values, np.ones(n) if symmetric else None)
-    assert_allclose(A @ factors.solve(right), right, atol=1e-12)
+    plain, right = LDU(pattern), random.normal(size=n)
+    for factors in (plain, ExtendedLDU(plain)):
+        assert factors.factor(values, np.ones(n) if symmetric else None)
+        assert_allclose(A @ factors.solve(right), right, atol=1e-12)
+
+
+@settings(max_examples=20)
+@given(seeds, st.integers(2, 60), st.booleans())
+def test_twice_the_precision_bears_tiny_pivots(seed, n, symmetric):
+    random = np.random.default_rng(seed)
+    B = random.normal(size=(n, n)) * (random.random((n, n)) < 0.1)
+    B += np.diag(1 + np.abs(B).sum(axis=1))
+    A = np.block([[1e-13 * np.eye(n), B.T], [-B, 1e-13 * np.eye(n)]])
+    pattern, values = _on_pattern(sparse.csr_array(A))
+    factors, right = ExtendedLDU(LDU(pattern)), random.normal(size=2 * n)
+    assert factors.factor(values, np.repeat([1.0, -1.0], n) if symmetric else None)
+    assert_allclose(factors.solve(right), np.linalg.solve(A, right), atol=1e-12)
+
+
+def test_a_few_long_rows_go_last_and_add_no_fill_elsewhere():
+    B = sparse.random_array((40, 400), density=0.2, rng=0)
+    A = sparse.block_array([[sparse.eye_array(400), B.T], [B, sparse.eye_array(40)]])
+    order, counts = Supernodes(_on_pattern(A.tocsr())[0]).column_counts()
+    assert order[-40:].min() == 400 and counts.sum() <= 400 + B.nnz + 40 * 41 // 2
 
 
 @pytest.mark.parametrize("shape", [(60, 2), (12, 3)])
@@ -108,3 +130,4 @@ def test_the_order_has_about_the_fill_of_superlus_minimum_degree(shape):
 def test_a_zero_pivot_is_reported():
     pattern, values = _on_pattern(sparse.csr_array(np.ones((2, 2))))
     assert not LDU(pattern).factor(values, None)
+    assert not ExtendedLDU(LDU(pattern)).factor(values, None)

@@ -22,6 +22,8 @@ cdef class Barrier(Kernel):
     cdef double* sign  # −1 for an upper bound, else +1
     cdef double* slack
     cdef double* multiplier
+    cdef double* inverse_slack  # of the pairs, as `newton_diagonal` left them
+    cdef double* inverse_multiplier
     cdef double* slack_step
     cdef double* multiplier_step
     cdef double* target  # on a cone, divided by the scaled point

@@ -64,14 +64,16 @@ cdef class Barrier(Kernel):
         cdef Py_ssize_t capacity = 2 * system.size
         self.system = system
         self.unknown = <Py_ssize_t*>self.allocate(capacity * sizeof(Py_ssize_t))
-        self.sign = self.vector((10 if system.cones.count else 6) * capacity)
+        self.sign = self.vector((12 if system.cones.count else 8) * capacity)
         self.slack, self.multiplier = self.sign + capacity, self.sign + 2 * capacity
         self.slack_step, self.multiplier_step = self.sign + 3 * capacity, self.sign + 4 * capacity
         self.target = self.sign + 5 * capacity
+        self.inverse_slack = self.sign + 6 * capacity
+        self.inverse_multiplier = self.sign + 7 * capacity
         if system.cones.count:
-            self.scalings, self.scaled_point = self.sign + 6 * capacity, self.sign + 7 * capacity
-            self.slack_work = self.sign + 8 * capacity
-            self.multiplier_work = self.sign + 9 * capacity
+            self.scalings, self.scaled_point = self.sign + 8 * capacity, self.sign + 9 * capacity
+            self.slack_work = self.sign + 10 * capacity
+            self.multiplier_work = self.sign + 11 * capacity
 
     cdef void append(
         self, Py_ssize_t unknown, double sign, double slack, double multiplier
@@ -169,7 +171,10 @@ cdef class Barrier(Kernel):
         for i in range(self.system.size):
             D[i] = 0 if self.system.lower[i] < self.system.upper[i] else INFINITY
         for k in range(self.pairs):
-            D[self.unknown[k]] += self.multiplier[k] / self.slack[k]
+            self.inverse_slack[k] = 1 / self.slack[k]
+            self.inverse_multiplier[k] = 1 / self.multiplier[k]
+        for k in range(self.pairs):
+            D[self.unknown[k]] += self.multiplier[k] * self.inverse_slack[k]
         return self.nesterov_todd_scaling(D)
 
     cdef void apply_scaling(self, Py_ssize_t c, int power, double* v) noexcept nogil:
@@ -182,7 +187,7 @@ cdef class Barrier(Kernel):
     cdef void add_targets(self, double* right) noexcept nogil:
         cdef Py_ssize_t c, k, at = self.pairs
         for k in range(self.pairs):
-            right[self.unknown[k]] += self.sign[k] * self.target[k] / self.slack[k]
+            right[self.unknown[k]] += self.sign[k] * self.target[k] * self.inverse_slack[k]
         for c in range(self.system.cones.count):
             k = self.system.cones.sizes[c]
             copy(k, self.target + at, self.slack_work)
@@ -196,11 +201,12 @@ cdef class Barrier(Kernel):
         cdef double* step
         for k in range(self.pairs):
             self.slack_step[k] = self.sign[k] * direction[self.unknown[k]]
-            rate = self.slack_step[k] / self.slack[k]
+            rate = self.slack_step[k] * self.inverse_slack[k]
             self.multiplier_step[k] = (
-                self.target[k] / self.slack[k] - self.multiplier[k] * (1 + rate)
+                self.target[k] * self.inverse_slack[k] - self.multiplier[k] * (1 + rate)
             )
-            max_rate = max(max_rate, -rate, -self.multiplier_step[k] / self.multiplier[k])
+            rate = min(rate, self.multiplier_step[k] * self.inverse_multiplier[k])
+            max_rate = max(max_rate, -rate)
         for c in range(self.system.cones.count):
             k, step = self.system.cones.sizes[c], self.multiplier_step + at
             copy(k, direction + self.unknown[at], self.slack_step + at)
@@ -285,9 +291,7 @@ cdef class Barrier(Kernel):
             multiplier_ratio = 1 - length * self.multiplier_step[k] / self.multiplier[k]
             if slack_ratio > multiplier_ratio:
                 sides[self.unknown[k]] = <signed char>-self.sign[k]
-            ambiguous += (
-                multiplier_ratio / AMBIGUOUS_RATIO
-                < slack_ratio
-                < AMBIGUOUS_RATIO * multiplier_ratio
+            ambiguous += (multiplier_ratio < AMBIGUOUS_RATIO * slack_ratio) & (
+                slack_ratio < AMBIGUOUS_RATIO * multiplier_ratio
             )
         return ambiguous

@@ -14,6 +14,8 @@ cdef class Linearization(Kernel):
     cdef Py_ssize_t size  # n + m
     cdef Cones cones
     cdef double* frames  # of the last factorisation
+    # While it is not 0, sparse solves aim at this relative residual, and at no less accuracy.
+    cdef double step_error
 
     cdef int read_rows(self, Matrix A) except -1  # after its entries have changed
     cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil

@@ -3,10 +3,10 @@
 from libc.math cimport INFINITY, M_SQRT1_2, fabs, fmax, sqrt
 
 from eqcy.linalg.cones cimport SMALL_CONE, Cones, frame_matrix, multiply_blocks
-from eqcy.linalg.ldu cimport SparseFactors
+from eqcy.linalg.ldu cimport LDU, SparseFactors
 from eqcy.linalg.matrices cimport Matrix
 from eqcy.linalg.patterns cimport find_symmetrizer
-from eqcy.linalg.vectors cimport add, copy, dot, fill, largest, norm, scale, subtract, zero
+from eqcy.linalg.vectors cimport add, copy, dot, fill, largest, subtract, zero
 from eqcy.linalg.vectors cimport multiply as entrywise
 from eqcy.runtime.kernel cimport Kernel
 from eqcy.solvers.newton._linearization cimport Linearization, regularization
@@ -15,6 +15,7 @@ from eqcy.solvers.newton._row_shares cimport row_share
 import numpy as np
 from scipy import sparse
 
+from eqcy.linalg.extended_ldu import ExtendedLDU
 from eqcy.linalg.factorizations import Pattern, PivotedLU
 from eqcy.linalg.ldu import Delegated
 from eqcy.linalg.patterns import symmetric_pattern
@@ -27,12 +28,8 @@ cdef double CONTRACTION = 0.5  # it ends when a step leaves more of the residual
 cdef double ACCURATE = 1e-7  # a relative residual that is enough for a Newton step
 cdef double INACCURATE = 1e-5  # and one that calls for better factors
 cdef double ROUNDING = 1e-14  # of the answer: a residual that even the best factors may leave
-
-# Where the diagonal is nearly zero, as in a linear programme, that shift leaves the factors
-# unstable. Pivoting costs tens of factorisations, so a larger shift is tried first.
-cdef double STABLE_REGULARIZATION = 1e-8  # its square is the rounding unit
-cdef int KRYLOV_STEPS = 12  # at most, to remove its effect; more did not save pivoting (measured)
-cdef double KRYLOV_GOAL = 1e-9  # they stand in for pivoting; rougher ones stall degenerate runs
+cdef double EXPLAINED = 1e-3  # of the right side: the rest of a residual that the shift causes
+cdef double LOST_PIVOT = 1e-6  # the rounding of a pivot that a division by the shift has swamped
 
 
 cdef Matrix compressed(Matrix matrix):
@@ -57,6 +54,7 @@ cdef class Sparse(Linearization):
     cdef readonly object pattern
     cdef Py_ssize_t order  # the number of unknowns
     cdef Py_ssize_t* starts
+    cdef int* rows
     cdef Py_ssize_t* columns
     cdef Py_ssize_t* mirror
     cdef Py_ssize_t* diagonal
@@ -73,12 +71,12 @@ cdef class Sparse(Linearization):
     cdef double* symmetrizer  # row factors that make K symmetric, if it `is_symmetric`
     cdef bint is_symmetric, needs_symmetry
     cdef double* ties  # ±1 where a cone fixes the ratio of two rows' factors
-    cdef SparseFactors preferred, factors  # they differ after pivoting
+    # Where the diagonal is nearly zero, as in a linear programme, the preferred factors may be
+    # unstable. The extended ones cost a few times as much, and pivoting tens of times.
+    cdef SparseFactors preferred, extended, factors
     cdef Py_ssize_t terms  # of rank one: those of J's blocks, then its own
-    cdef bint accurate  # the factors have solved a system with no need of refinement
+    cdef double plain_error  # the relative residual that the factors last left with no refinement
     cdef bint singular  # they are sound, and it is the shift that leaves a residual
-    cdef bint stabilized  # they have the larger shift
-    cdef double* krylov  # the directions of `minimize_residual`, each followed by its image
     cdef double* rotations  # of the small cones
     cdef Py_ssize_t* blocks  # the places of the entries at which a small cone's columns begin
     cdef Py_ssize_t block_count
@@ -126,7 +124,7 @@ cdef class Sparse(Linearization):
         self.block_count = 0
         for i in range(order):
             for k in range(self.starts[i], self.starts[i + 1]):
-                start = self.columns[k]
+                self.rows[k], start = i, self.columns[k]
                 if start + 1 < order and blocks[start + 1] == start:
                     self.blocks[self.block_count] = k
                     self.block_count += 1
@@ -136,7 +134,7 @@ cdef class Sparse(Linearization):
                     ties[k] = 1
                 elif self.size <= i < order - self.terms:
                     ties[k] = ties[self.mirror[k]] = 1 if (i - self.size) % 2 else -1
-        self.ties, self.preferred = ties, None
+        self.ties, self.preferred, self.extended = ties, None, None
 
     cdef int reserve(self, Py_ssize_t order) except -1:
         cdef Py_ssize_t[::1] mirror = self.pattern.mirror
@@ -148,10 +146,10 @@ cdef class Sparse(Linearization):
         self.D_scales, self.answer = self.D + order, self.D + 2 * order
         self.right, self.trial = self.D + 3 * order, self.D + 4 * order
         self.shares = self.D + 7 * order
+        self.rows = <int*>self.storage.allocate(mirror.size * sizeof(int))
         if self.cones.count:
             self.blocks = <Py_ssize_t*>self.storage.allocate(mirror.size // 2 * sizeof(Py_ssize_t))
         self.residual, self.symmetrizer = self.D + 5 * order, self.D + 6 * order
-        self.krylov = NULL
         return 0
 
     cdef inline bint holds(self, Py_ssize_t place, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -290,73 +288,68 @@ cdef class Sparse(Linearization):
         fill(self.order, 1, self.shares)
         for i in range(self.n, self.n if self.cones.count else self.size):
             weight = self.D[i]
-            for k in range(self.starts[i], self.diagonal[i] if weight < 1 else 0):
+            for k in range(self.starts[i], self.diagonal[i]):
+                if weight and row_share(weight, self.limits[i - self.n]) == 1:
+                    break
                 weight += (self.K.entries[k] * self.D_scales[self.columns[k]]) ** 2
             self.shares[i] = row_share(weight, self.limits[i - self.n])
 
     cdef int factor(self, const double* D, const double* frames) except -1 nogil:
         cdef Py_ssize_t i, k
         cdef double* K = self.shifted.entries
-        copy(self.starts[self.order], self.K.entries, K)
+        cdef const double* source = K if self.cones.count else self.K.entries
+        cdef const double* scales = self.D_scales
         zero(self.order, self.D)
         copy(self.size, D, self.D)
         if self.cones.count:
+            copy(self.starts[self.order], self.K.entries, K)
             copy(self.size, frames, self.frames)
             self.rotate(frames)
             self.expand_large_cones(frames)
         for i in range(self.order):
             self.D_scales[i] = 1 / sqrt(1 + self.D[i])
         self.share_regularization()
+        for k in range(self.starts[self.order]):
+            K[k] = source[k] * (scales[self.rows[k]] * scales[self.columns[k]])
         for i in range(self.order):
-            K[self.diagonal[i]] += self.D[i] + regularization() * self.shares[i]
-            for k in range(self.starts[i], self.starts[i + 1]):
-                K[k] *= self.D_scales[i] * self.D_scales[self.columns[k]]
-            if self.D[i] == INFINITY:
-                K[self.diagonal[i]] = 1
+            K[self.diagonal[i]] += 1 if self.D[i] == INFINITY else (
+                (self.D[i] + regularization() * self.shares[i]) * (scales[i] * scales[i])
+            )
         if self.preferred is None:
             with gil:
                 self.preferred = factorization(self.linear_solver, self.pattern)
+                self.preferred.lost_pivot = LOST_PIVOT
         if self.factors is not self.preferred:
             with gil:
                 self.factors = self.preferred
-        self.stabilized = False
-        return self.refactor() or self.stabilize() or self.factor_with_pivoting()
+        return self.refactor() or self.improve_factors()
 
     cdef int refactor(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef double* K = self.shifted.entries
-        cdef double shift = STABLE_REGULARIZATION if self.stabilized else STATIC_REGULARIZATION
-        if self.factors.pivots:
-            shift = 0
+        cdef double shift = 0 if self.factors.is_stable else STATIC_REGULARIZATION
         for i in range(self.order):
             self.trial[i] = K[self.diagonal[i]]
             K[self.diagonal[i]] += shift * self.shares[i] * self.D_scales[i] * self.D_scales[i]
-        self.accurate = self.singular = False
+        self.plain_error, self.singular = INFINITY, False
         cdef int done = self.factors.refactor(K, self.symmetrizer if self.is_symmetric else NULL)
         for i in range(self.order):
             K[self.diagonal[i]] = self.trial[i]
         return done
 
-    cdef int stabilize(self) except -1 nogil:
-        # Factor again with the larger shift, unless that cannot help.
-        if self.factors.pivots or self.stabilized:
-            return False
-        cdef Py_ssize_t i
-        for i in range(self.order):
-            if self.shares[i] < 1:  # a light row would keep an error that no norm shows
-                return False
-        self.calls += 1
-        self.stabilized = True
-        return self.refactor()
-
-    cdef int factor_with_pivoting(self) except -1 with gil:
-        # Factor again with row exchanges, unless that is how it was done.
-        if self.factors.pivots:
-            return False
-        self.calls += 1
-        kept, self.factors = self.factors, Delegated(PivotedLU(self.pattern))
-        if self.refactor():
-            return True
+    cdef int improve_factors(self) except -1 with gil:
+        # Factor again in the next way that succeeds, if there is one.
+        kept = self.factors
+        if not kept.is_stable and isinstance(kept, LDU):
+            self.calls += 1
+            self.factors = self.extended = self.extended or ExtendedLDU(kept)
+            if self.refactor():
+                return True
+        if not kept.is_stable or kept is self.extended:
+            self.calls += 1
+            self.factors = Delegated(PivotedLU(self.pattern))
+            if self.refactor():
+                return True
         self.factors = kept
         return False
 
@@ -366,21 +359,17 @@ cdef class Sparse(Linearization):
         cdef double shift
         for i in range(self.order):
             shift = STATIC_REGULARIZATION * self.shares[i] * self.D_scales[i] ** 2
-            if not fabs(self.residual[i] - shift * self.trial[i]) <= INACCURATE * size:
+            if not fabs(self.residual[i] - shift * self.trial[i]) <= EXPLAINED * size:
                 return False
         return True
 
-    cdef double refine(self) except -1 nogil:
+    cdef double refine(self, double goal) except -1 nogil:
         # Solve for `right` by iterative refinement. Returns the relative residual of `answer`.
         cdef Py_ssize_t order = self.order
         cdef double size = largest(order, self.right) + 1e-300, error = INFINITY, before, new_error
         zero(order, self.answer)
-        copy(order, self.right, self.residual)
         for k in range(REFINEMENTS):
-            self.factors.substitute(self.residual, self.trial)
-            if self.accurate:
-                copy(order, self.trial, self.answer)
-                return 0
+            self.factors.substitute(self.residual if k else self.right, self.trial)
             add(order, 1, self.answer, self.trial)
             self.shifted.apply(self.trial, self.residual)
             subtract(order, self.right, self.residual, self.residual)
@@ -388,41 +377,12 @@ cdef class Sparse(Linearization):
             if new_error < error:
                 error = new_error
                 copy(order, self.trial, self.answer)
-            if k == 0 and new_error > INACCURATE and self.is_singular(size):
-                self.singular = True
-            self.accurate = k == 0 and new_error <= ACCURATE
-            if not ACCURATE < new_error < CONTRACTION * before:
+            if k == 0:
+                self.plain_error = new_error
+                self.singular |= new_error > INACCURATE and self.is_singular(size)
+            if not goal < new_error < CONTRACTION * before:
                 break
         return error
-
-    cdef double minimize_residual(self) except -1 nogil:
-        # As `refine`, but each step minimises the residual over all the directions so far.
-        cdef Py_ssize_t j, k, order = self.order
-        cdef double size = largest(order, self.right) + 1e-300, weight
-        cdef double* direction
-        cdef double* image
-        if self.krylov == NULL:
-            self.krylov = self.storage.vector(2 * KRYLOV_STEPS * order)
-        zero(order, self.answer)
-        copy(order, self.right, self.residual)
-        for k in range(KRYLOV_STEPS):
-            direction, image = self.krylov + 2 * k * order, self.krylov + (2 * k + 1) * order
-            self.factors.substitute(self.residual, direction)
-            self.shifted.apply(direction, image)
-            for j in range(k):
-                weight = dot(order, image, self.krylov + (2 * j + 1) * order)
-                add(2 * order, -weight, self.krylov + 2 * j * order, direction)
-            if not 0 < (weight := norm(order, image)) < INFINITY:
-                break
-            scale(2 * order, 1 / weight, direction, direction)
-            weight = dot(order, image, self.residual)
-            add(order, weight, direction, self.answer)
-            add(order, -weight, image, self.residual)
-            if largest(order, self.residual) <= KRYLOV_GOAL * size:
-                break
-        self.shifted.apply(self.answer, self.residual)  # the running residual drifts from this
-        subtract(order, self.right, self.residual, self.residual)
-        return largest(order, self.residual) / size
 
     cdef bint suffices(self, double error, double enough) noexcept nogil:
         return error <= enough or (
@@ -431,16 +391,13 @@ cdef class Sparse(Linearization):
 
     cdef int find_answer(self) except -1 nogil:
         # By the cheapest factors that are accurate enough.
-        if self.factors.pivots:
-            self.refine()
-            return 0
-        if not self.stabilized and (self.suffices(self.refine(), INACCURATE) or self.singular):
-            return 0
-        if self.stabilized or self.stabilize():
-            if self.suffices(self.minimize_residual(), ACCURATE):
-                return 0
-        if self.factor_with_pivoting():
-            self.refine()
+        cdef double goal = self.step_error or ACCURATE, enough = self.step_error or INACCURATE
+        if self.plain_error <= goal:
+            return self.factors.substitute(self.right, self.answer)
+        while not self.suffices(self.refine(goal), enough):
+            # The shift would slow the interior steps, but a singular guess is not worth the work.
+            if (self.singular and not self.step_error) or not self.improve_factors():
+                break
         return 0
 
     cdef int solve(self, double* r) except -1 nogil:

@@ -32,7 +32,7 @@ The rest is our own, and the papers' convergence theorems do not cover the whole
 is the relative residual, `System.error`. Constants without a source are heuristics.
 """
 
-from libc.math cimport INFINITY, fabs, fmax, fmin, isfinite
+from libc.math cimport INFINITY, fabs, fmax, fmin, isfinite, sqrt
 
 from eqcy.linalg.vectors cimport clip, combine, copy, distance, largest, scale, zero
 from eqcy.solvers.method cimport CONTINUE, NO_SOLUTION, STALLED
@@ -49,6 +49,10 @@ cdef double MIN_CENTERING = 1e-6  # the least σ, so that some centering remains
 cdef double POOR_PREDICTOR = 0.1  # after a shorter one, the second-order term is scaled by its step
 # Longer steps converge faster, but leave the next iterate less central.
 cdef double MIN_FRACTION_TO_BOUNDARY = 0.99, MAX_FRACTION_TO_BOUNDARY = 0.999
+
+# The relative residual that a sparse solve may leave. The right side falls as √μ, and the
+# infeasibility must fall as μ. So it is this times the root of μ's fall, within the limits.
+cdef double STEP_ERROR = 1e-2, LEAST_STEP_ERROR = 1e-7, MOST_STEP_ERROR = 1e-4
 
 # Equalities count as met within this share of the largest variable, but only once μ has fallen by
 # the second factor: until then, rows of small variables still gain from every step.
@@ -72,6 +76,7 @@ cdef double NEXT_FINISH_ON_CONES = 1e-3  # there the error falls only as the roo
 cdef double ERROR_AS_PROGRESS = 1e4  # a small error starts it too, weighted by this
 # It waits while more pairs are ambiguous than this number, plus one in so many.
 cdef Py_ssize_t MAX_AMBIGUOUS = 3, PAIRS_PER_AMBIGUOUS = 20
+cdef double NEXT_AMBIGUOUS = 0.25  # of their number at a failure, plus one, is then the limit
 cdef int ROUNDS = 4  # from the indicators' guess, which is good
 cdef int WARM_ROUNDS = 8  # from the last solve's active set, where success saves a whole run
 cdef int START_ROUNDS = 1, SMALL_START_ROUNDS = 3  # from x0, where success is less likely
@@ -105,6 +110,7 @@ cdef class InteriorSteps(NewtonMethod):
     cdef double* saved_target
     cdef double root_mu  # the size of the initial slacks and multipliers
     cdef double mu, initial_mu, initial_infeasibility, finish_threshold, best_progress
+    cdef double most_ambiguous  # pairs, for the finish to be tried
     cdef double start_error  # of the finish from the start
     cdef int idle_iterations, restarts
     cdef public bint runs_once  # no later solve would miss the updates that dense factors allow
@@ -160,6 +166,7 @@ cdef class InteriorSteps(NewtonMethod):
         self.initial_infeasibility = fmax(self.infeasibility(self.G, 0), self.root_mu)
         self.on_path, self.finish_threshold = True, FIRST_FINISH
         self.best_progress, self.idle_iterations = INFINITY, 0
+        self.most_ambiguous = MAX_AMBIGUOUS + self.barrier.pairs // PAIRS_PER_AMBIGUOUS
         return isfinite(self.initial_infeasibility) and self.G[0] == self.G[0]
 
     cdef double infeasibility(self, const double* G, double length) noexcept nogil:
@@ -305,9 +312,19 @@ cdef class InteriorSteps(NewtonMethod):
         self.reason = "its steps became too short; the problem may be unsolvable or not monotone"
         return STALLED
 
+    cdef bint starts_at_corner(self) noexcept nogil:
+        # Whether x is only the default start, 0, moved within the bounds.
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.x[i] != clip(0, self.system.lb[i], self.system.ub[i]):
+                return False
+        return True
+
     cdef double finish_from_start(self) except -1 nogil:
         # A start that the user chose may lie near a solution, and near the one they want.
         if not (self.system.affine and largest(self.n, self.x)):
+            return INFINITY
+        if self.size > SMALL_SYSTEM and self.starts_at_corner():
             return INFINITY
         self.finish.guess_active_set(self.z, self.G)
         cdef int rounds = SMALL_START_ROUNDS if self.size <= SMALL_SYSTEM else START_ROUNDS
@@ -351,7 +368,12 @@ cdef class InteriorSteps(NewtonMethod):
             return self.restart()
         if not (self.barrier.newton_diagonal(self.D) and self.system.factor(self.D)):
             return self.restart()
-        self.step_size = self.line_search(self.predictor_corrector())
+        self.system.K.step_error = clip(
+            STEP_ERROR * sqrt(self.mu / self.initial_mu), LEAST_STEP_ERROR, MOST_STEP_ERROR
+        )
+        cdef double length = self.predictor_corrector()
+        self.system.K.step_error = 0
+        self.step_size = self.line_search(length)
         if self.step_size == 0:
             return self.restart()
 
@@ -364,9 +386,7 @@ cdef class InteriorSteps(NewtonMethod):
         cdef Py_ssize_t ambiguous = self.barrier.indicate_active_set(
             self.step_size, self.finish.sides
         )
-        cdef bint identified = (
-            ambiguous <= MAX_AMBIGUOUS + self.barrier.pairs // PAIRS_PER_AMBIGUOUS
-        )
+        cdef bint identified = ambiguous <= self.most_ambiguous
         self.publish(self.z, error)
         if self.barrier.degree and (
             not self.provisional or ERROR_AS_PROGRESS * error < self.finish_threshold
@@ -380,6 +400,7 @@ cdef class InteriorSteps(NewtonMethod):
                 )
             else:
                 self.finish_threshold *= NEXT_FINISH
+                self.most_ambiguous = fmin(self.most_ambiguous, NEXT_AMBIGUOUS * ambiguous + 1)
                 self.try_to_finish(error, ROUNDS)
 
         # Restart if progress has stopped.

@@ -32,8 +32,8 @@ def test_the_cost_is_that_of_highs(seed):
     assert c @ result.x == pytest.approx(best.fun, abs=1e-7)
 
 
-def test_a_larger_shift_stands_in_for_pivoting(data_folder):
+def test_twice_the_precision_stands_in_for_pivoting(data_folder):
     problem = structured_problems.maros_meszaros(data_folder / "maros" / "QGROW15.mat").problem()
     with mock.patch.object(PivotedLU, "factor", autospec=True, side_effect=PivotedLU.factor) as lu:
         assert eqcy.solve(problem).success
-    assert lu.call_count <= 4  # nine of its factorisations are unstable with the small shift
+    assert lu.call_count == 0  # several of its factorisations are unstable in the plain precision
