@@ -159,6 +159,8 @@ def _as_sparse(value: Any, name: str) -> AnyMatrix:
 
 def as_dense(matrix: AnyMatrix, name: str) -> Array:
     """A checked matrix in dense form."""
+    if type(matrix) is sparse.csr_array and matrix.shape[0] * matrix.shape[1] < _SURELY_FITS:
+        return np.asarray(matrix.toarray(), np.float64)
     return matrix if isinstance(matrix, np.ndarray) else as_floats(matrix, name)
 
 

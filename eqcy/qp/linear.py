@@ -100,8 +100,17 @@ def stack(blocks: Sequence[AnyMatrix]) -> AnyMatrix:
     """Rows on top of each other; sparse if any block is."""
     if all(isinstance(block, np.ndarray) for block in blocks):
         return np.concatenate(blocks)
-    blocks = [sparse.csr_array(block) for block in blocks if block.shape[0]] or blocks
-    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
+    filled_blocks = [block for block in blocks if block.shape[0]] or blocks[:1]
+    parts = [B if type(B) is sparse.csr_array else sparse.csr_array(B) for B in filled_blocks]
+    if len(parts) == 1:
+        return parts[0]
+    # SciPy's vstack takes as long as several iterations of a small solve.
+    ends = np.cumsum([B.indptr[-1] for B in parts], dtype=np.intp)
+    later = [B.indptr[1:] + end for B, end in zip(parts[1:], ends, strict=False)]
+    starts = np.concatenate([parts[0].indptr, *later])
+    data = np.concatenate([B.data for B in parts]), np.concatenate([B.indices for B in parts])
+    (n,) = {B.shape[1] for B in parts}
+    return sparse.csr_array((*data, starts), shape=(starts.size - 1, n))
 
 
 def intersection(parts: Sequence[Linear]) -> Linear:

@@ -30,9 +30,6 @@ _LEAST_MOVE = 1e-3  # of the point; in smaller units, rounding would make rows i
 _FAR = 1e7  # limits so many moves away are left out, as they would spoil the first iterate
 _SCALES = (1.0, 1e5)  # the move is longer than the violation where rows meet at a sharp angle
 _DENSE_ENTRIES = 4e6  # up to here the active-set method stands in if PIQP fails
-_SLIVER = 1e-7  # of the least limit: a set that is empty by less may seem feasible
-_NEGLIGIBLE = 1e-12  # a limit below this is rounding in the data, and stands for 0
-_SEARCH_ITERATIONS = 25  # for any point of a set; about ten are usual
 _TICK = 1e-6  # seconds; a coarse clock may show less, or none
 
 
@@ -75,30 +72,6 @@ def _piqp_on(linear: Linear, curvature: Any, **settings: float) -> tuple[Any, An
         sparse.csc_matrix(A[~equal]), None, hi[~equal], lb, ub,
     )  # fmt: skip
     return solver, _solve_in_time(solver)
-
-
-def _sliver(linear: Linear) -> float:
-    """A violation that is small beside every limit, or 0 if the limits show no scale."""
-    limits = np.abs(np.concatenate([linear.hi, linear.lb, linear.ub]))
-    if limits[limits < np.inf].max(initial=0) < _SLIVER:
-        return 0.0
-    return _SLIVER * float(limits[limits > _NEGLIGIBLE].min(initial=1))
-
-
-def nearly_holds(linear: Linear, x: Array) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(linear.violation(x) < _sliver(linear))
-
-
-def seems_feasible(linear: Linear) -> bool:
-    """Whether PIQP soon finds a point at which the constraints nearly hold."""
-    if not (np.isfinite(linear.hi).all() and (sliver := _sliver(linear))):
-        return False
-    solver, _ = _piqp_on(
-        linear, sparse.csc_matrix((linear.n, linear.n)), eps_abs=sliver / 10, eps_rel=0,
-        check_duality_gap=False, max_iter=_SEARCH_ITERATIONS,
-    )  # fmt: skip
-    return nearly_holds(linear, np.clip(solver.result.x, linear.lb, linear.ub))
 
 
 def _shortest(move: Linear) -> tuple[Any, bool, bool]:

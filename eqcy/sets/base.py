@@ -19,10 +19,10 @@ from eqcy.qp.clean import holds_corner
 from eqcy.qp.dual import Sliced
 from eqcy.qp.feasibility import is_infeasible, violations
 from eqcy.qp.linear import Linear, Shapes, intersection
-from eqcy.qp.polyhedral import has_disjoint_rows, polyhedral_projector
+from eqcy.qp.point_search import seems_feasible, sliver
+from eqcy.qp.polyhedral import polyhedral_projector
 from eqcy.qp.program import ConvexProgram
 from eqcy.qp.projector import Projector, Rows
-from eqcy.qp.sparse_projection import nearly_holds, seems_feasible
 from eqcy.runtime import limits
 from eqcy.runtime.cached import cached_property
 from eqcy.sets.constraints import Relaxation
@@ -42,7 +42,6 @@ _INEXACT = (
 MOST_NESTED_SEARCHES = 2  # each root search multiplies the work by about ten
 _QUICK_SIZE = 5000  # rows, columns and nonzeros, up to which a search for a point takes a few ms
 _FEW_ROWS = 50  # for more sparse rows, a search for a proof costs several solves
-_FEW_VARIABLES = 200  # and so does an exact projection on more variables and that many equalities
 _MOST_ROUNDS_OF_TANGENTS = 200  # bounds the work on a set that is nearly empty
 _STRAY = 1e-14  # of a projection's largest entry: what it may leave in one that should be 0
 _SAME_UNITS = 1e-15  # a unit times its rounded inverse
@@ -58,9 +57,9 @@ def _has_many_sparse_rows(linear: Linear) -> bool:
     return sparse.issparse(linear.A) and linear.m > _FEW_ROWS
 
 
-def _is_costly_to_project(linear: Linear) -> bool:
-    large = linear.n > _FEW_VARIABLES and np.count_nonzero(linear.equal) > _FEW_ROWS
-    return bool(large) and not has_disjoint_rows(linear)
+def _nearly_holds(linear: Linear, x: Array) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(linear.violation(x) < sliver(linear))
 
 
 def _misses_a_limit(linear: Linear, x: Array) -> bool:
@@ -287,11 +286,11 @@ class ConvexSet:
         if quick and _is_costly_to_check(linear):
             return
         lenient = quick and _has_many_sparse_rows(linear)
-        if lenient and _is_costly_to_project(linear) and seems_feasible(linear):
+        if lenient and seems_feasible(linear):
             return
         corner = np.minimum(np.maximum(linear.lb, 0.0), linear.ub)
         found = polyhedral_projector(linear, Geometry(self.n)).nearest(corner)
-        if lenient and found is not None and nearly_holds(linear, found):
+        if lenient and found is not None and _nearly_holds(linear, found):
             return
         if (found is None or _misses_a_limit(linear, found)) and is_infeasible(linear):
             raise ValueError(EMPTY_SET)
