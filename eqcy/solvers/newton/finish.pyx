@@ -26,7 +26,24 @@ cdef int REFINEMENTS = 8
 # Levenberg (1944) and Marquardt (1963). The damping is this times the root of the error, which
 # keeps a step along a singular direction short.
 cdef double DAMPING = 0.1
-cdef double CONE_CONTRACTION = 0.3  # a step that leaves more of the residual is slow
+cdef double CONE_CONTRACTION = 0.3  # a round that leaves more of the residual is slow
+# A residual that grows by the first factor gets no second step with the same factors. By the second
+# it shows a wrong face, and counts as two slow rounds, unless the error is below the third: so near
+# a solution the next round often mends the face.
+cdef double STEP_GROWTH = 3, ROUND_GROWTH = 10, NEAR = 1e-7
+
+
+cdef void add_damping(System system, double damping, double* slopes, double* D) noexcept nogil:
+    # Scaling may leave a variable's slopes far below its entries in the rows. Its damping is then
+    # as much less, or it would hold the variable still. `slopes` is room for two vectors.
+    cdef Py_ssize_t i
+    fill(system.size, 1, slopes)
+    if system.m:
+        system.jacobian.matrix.magnitudes(system.scales, slopes + system.size, slopes)
+        for i in range(system.n):
+            slopes[i] = fmin(system.weights[i] * slopes[i], 1) or 1
+        system.cones.share_maximum(slopes)
+    add(system.size, damping, slopes, D)
 
 
 cdef class Finish(Kernel):
@@ -182,13 +199,12 @@ cdef class Finish(Kernel):
 
     cdef double chord_steps(self, const double* z, const double* G, double size) except -1 nogil:
         # A damped Newton step, and more with the same factors. Returns the least residual.
-        cdef Py_ssize_t i, n = self.n
-        cdef double least = INFINITY, residual, before
-        cdef double damping = DAMPING * sqrt(self.system.residual(self.z, self.G) / size)
+        cdef Py_ssize_t n = self.n
+        cdef double least = INFINITY, residual = self.system.residual(self.z, self.G)
+        cdef double damping = DAMPING * sqrt(residual / size), enough = STEP_GROWTH * residual
         self.fix_active_bounds()
         self.linearize_cones()
-        for i in range(n):
-            self.D[i] += damping
+        add_damping(self.system, damping, self.chord_best, self.D)
         if not self.system.factor(self.D):
             return INFINITY
         self.evaluate_model(z, G)
@@ -198,12 +214,13 @@ cdef class Finish(Kernel):
             self.system.K.solve(self.work)
             add(n, 1, self.work, self.z)
             self.evaluate_model(z, G)
-            before, residual = least, self.system.residual(self.z, self.G)
+            residual = self.system.residual(self.z, self.G)
             if residual < least:
                 least = residual
                 copy(2 * n, self.z, self.chord_best)
-            if not ROUNDING * size < residual < CONE_CONTRACTION * before:
+            if not ROUNDING * size < residual < enough:
                 break
+            enough = CONTRACTION * residual
         copy(2 * n, self.chord_best, self.z)
         return least
 
@@ -215,7 +232,7 @@ cdef class Finish(Kernel):
         self.evaluate_model(z, G)
         cdef double least = self.system.residual(self.z, self.G)
         copy(2 * self.n, self.z, self.best)
-        while slow_rounds and least > EXACT * size:
+        while slow_rounds > 0 and least > EXACT * size:
             before, residual = least, self.chord_steps(z, G, size)
             if not residual < INFINITY:
                 break
@@ -224,6 +241,7 @@ cdef class Finish(Kernel):
                 least = residual
                 copy(2 * self.n, self.z, self.best)
             slow_rounds -= not residual < CONE_CONTRACTION * before
+            slow_rounds -= residual > ROUND_GROWTH * before and before > NEAR * size
         copy(2 * self.n, self.best, self.z)
         return self.system.error(self.z, self.G)
 

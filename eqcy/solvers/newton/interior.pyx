@@ -68,15 +68,16 @@ cdef double SHORTEST_STEP = 1e-10  # below this it has failed
 # The finish. A round costs a factorisation, so it waits until the active set has emerged.
 cdef double FIRST_FINISH = 3e-3  # the progress at which it is first tried
 cdef double NEXT_FINISH = 0.03  # the further progress that it waits for after a failure
-cdef double NEXT_FINISH_ON_CONES = 1e-3  # there the error falls only as the root of the progress
+# On cones the error falls only as the root of the progress.
+cdef double FIRST_FINISH_ON_CONES = 3e-4, NEXT_FINISH_ON_CONES = 1e-3
 cdef double ERROR_AS_PROGRESS = 1e4  # a small error starts it too, weighted by this
 # It waits while more pairs are ambiguous than this number, plus one in so many.
 cdef Py_ssize_t MAX_AMBIGUOUS = 3, PAIRS_PER_AMBIGUOUS = 20
 cdef int ROUNDS = 4  # from the indicators' guess, which is good
 cdef int WARM_ROUNDS = 8  # from the last solve's active set, where success saves a whole run
 cdef int START_ROUNDS = 1, SMALL_START_ROUNDS = 3  # from x0, where success is less likely
-cdef double CONVERGED = 1e-6  # an error at which the finish on cones is worth more rounds
-cdef int CONE_ROUNDS = 1, CONVERGED_CONE_ROUNDS = 2
+cdef double CONVERGED = 1e-6  # an error on cones from which a restart would gain nothing
+cdef int CONE_ROUNDS = 2  # slow ones; see `Finish.attempt`
 cdef int LAST_ROUNDS = 8  # on cones, when the path can be followed no further
 cdef double EXACT = 1e-12  # an error that is only rounding
 cdef double NEWTON_CONTRACTION = 0.3  # for a nonlinear F, it repeats while the error falls so fast
@@ -158,7 +159,8 @@ cdef class InteriorSteps(NewtonMethod):
         self.barrier.starting_point(self.z, self.G, self.root_mu)
         self.system.evaluate(self.z, self.G)
         self.initial_infeasibility = fmax(self.infeasibility(self.G, 0), self.root_mu)
-        self.on_path, self.finish_threshold = True, FIRST_FINISH
+        self.on_path = True
+        self.finish_threshold = FIRST_FINISH_ON_CONES if self.system.cones.count else FIRST_FINISH
         self.best_progress, self.idle_iterations = INFINITY, 0
         return isfinite(self.initial_infeasibility) and self.G[0] == self.G[0]
 
@@ -375,9 +377,7 @@ cdef class InteriorSteps(NewtonMethod):
             self.finish_threshold = fmin(progress, ERROR_AS_PROGRESS * error)
             if self.system.cones.count:
                 self.finish_threshold *= NEXT_FINISH_ON_CONES
-                self.try_to_finish(
-                    error, CONE_ROUNDS if error > CONVERGED else CONVERGED_CONE_ROUNDS
-                )
+                self.try_to_finish(error, CONE_ROUNDS)
             else:
                 self.finish_threshold *= NEXT_FINISH
                 self.try_to_finish(error, ROUNDS)
