@@ -3,6 +3,7 @@
 import copy
 import itertools
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -36,19 +37,21 @@ class _Combined(ConvexSet):
     nesting_depth = 1
 
     def _hold(self, sets: Sequence[Any], kind: type) -> None:
-        groups = [part.sets if dissolves(part, kind) else [part] for part in sets]
-        self.sets = tuple(itertools.chain.from_iterable(groups))
-        self.nesting_depth = nesting_over(self.sets, kind.__name__)
+        self.sets = tuple(sets)
+        if any(hasattr(own, "nesting_depth") for own in set(map(type, sets))):
+            groups = [part.sets if dissolves(part, kind) else [part] for part in sets]
+            self.sets = tuple(itertools.chain.from_iterable(groups))
+            self.nesting_depth = nesting_over(self.sets, kind.__name__)
 
     @cached_property
     def is_explicit(self) -> bool:  # type: ignore[override]
         """Whether the data of all members are numbers."""
-        return all(part.is_explicit for part in self.sets)
+        return all(map(attrgetter("is_explicit"), self.sets))
 
     @cached_property
     def is_euclidean_only(self) -> bool:  # type: ignore[override]
         """Whether some member has a quick projection only in the Euclidean norm."""
-        return any(part.is_euclidean_only for part in self.sets)
+        return any(map(attrgetter("is_euclidean_only"), self.sets))
 
     def extent(self) -> float:
         return max(part.extent() for part in self.sets)
@@ -106,6 +109,10 @@ class Product(_Combined):
         return self._starts
 
     def coupled_variables(self) -> NDArray[np.bool_]:
+        return self._coupled.copy()
+
+    @cached_property
+    def _coupled(self) -> NDArray[np.bool_]:
         return np.concatenate([part.coupled_variables() for part in self.sets])
 
     def reference_point(self) -> Array:

@@ -1,5 +1,6 @@
 """Balls, ellipsoids and the second-order cone."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,17 @@ from eqcy.spaces.geometry import Geometry
 
 _ASYMMETRY = 1e-6  # of the largest entry: data in single precision are no more symmetric
 _ROUNDING = 1e-12  # of the norm: an eigenvalue this far below zero is zero
+_euclidean = functools.lru_cache(Euclidean)  # a product may have thousands of balls
 
 
 class _Centered(ConvexSet):
     def __init__(self, center: ArrayLike, radius: float, n: int | None = None) -> None:
-        self.center = as_vector(center, "center", n, broadcast=is_number(center))
-        self.radius = as_number(radius, "radius", least=0)
-        self.n = as_size(self.center.size, "the length of center")
-        self.is_polyhedral = self.radius == 0
-        self.linear = (
-            Linear.bounds(self.center, self.center) if self.is_polyhedral else Linear.free(self.n)
-        )
+        fills = n is not None and is_number(center)
+        self.center = center = as_vector(center, "center", n, broadcast=fills)
+        self.radius = radius = as_number(radius, "radius", least=0)
+        self.n = n = as_size(len(center), "the length of center")
+        self.is_polyhedral = radius == 0
+        self.linear = Linear.free(n) if radius else Linear.bounds(center, center)
 
     def extent(self) -> float:
         return float(np.abs(self.center).max()) + self.radius
@@ -70,7 +71,7 @@ class Ball(_Centered):
 
     def __init__(self, center: ArrayLike, radius: float, space: Space | None = None) -> None:
         super().__init__(center, radius, None if space is None else require_space(space).n)
-        self._space = space or Euclidean(self.n)
+        self._space = space or _euclidean(self.n)
 
     def _axes(self) -> Array:
         return np.ones(self.n) if self._space.inner_weights is None else self._space.inner_weights

@@ -28,6 +28,7 @@ from eqcy.qp.linear import Linear, intersection, nonzeros
 from eqcy.runtime.kernel import Kernel
 from eqcy.sets.base import ConvexSet
 from eqcy.sets.forms import Cone, Curve, Norm, Smooth, SumNorm
+from eqcy.solvers.newton._curves import ball_rows, by_kind
 
 _DENSE_ENTRIES = 40_000  # of A, up to which filling an array is quicker than a sparse matrix
 
@@ -52,7 +53,9 @@ class _Rows:
             return np.empty((0, n))
         rows, columns, values = map(np.concatenate, zip(*self.entries, strict=True))
         if self.count * n > _DENSE_ENTRIES:
-            return sparse.csr_array((values, (rows, columns)), shape=(self.count, n))
+            order = rows.argsort(kind="stable")  # SciPy's own conversion takes five times as long
+            starts = np.bincount(rows + 1, minlength=self.count + 1).cumsum()
+            return sparse.csr_array((values[order], columns[order], starts), (self.count, n))
         A = np.zeros((self.count, n))
         A[rows, columns] = values
         return A
@@ -65,19 +68,6 @@ def _add_sum_norm(rows: _Rows, ball: SumNorm, first_extra: int) -> int:
     rows.add(ball.center, (index, x, ones), (index, u, -ones))
     limit = [ball.radius - ball.center.sum()]
     return rows.add(limit, (0 * index, x, -ones), (0 * index, u, 2 * ones))
-
-
-def _add_balls(rows: _Rows, balls: Sequence[Norm]) -> list[int]:
-    """b − A x = (radius, x − center), for all at once: there may be thousands."""
-    firsts, centers, radii, _ = zip(*balls, strict=True)
-    sizes = np.fromiter(map(len, centers), np.intp)
-    before, index = sizes.cumsum() - sizes, np.arange(sizes.sum())
-    heads, owner = before + np.arange(sizes.size), np.arange(sizes.size).repeat(sizes)
-    limits = np.empty(index.size + sizes.size)
-    limits[heads], limits[index + owner + 1] = radii, -np.concatenate(centers)
-    columns = index + (firsts - before)[owner]
-    first = rows.add(limits, (index + owner + 1, columns, np.full(index.size, -1.0)))
-    return (first + heads).tolist()
 
 
 def _add_cone(rows: _Rows, curve: Cone | Norm) -> int:
@@ -115,29 +105,35 @@ class KKTForm:
         self.sum_norms: list[tuple[int, int, int]] = []  # each ℓ¹ ball's row, first u and size
         self.F = F
         self._kernels: tuple[Map, Jacobian] | None = None
-        smooth = [curve for curve in curves if isinstance(curve, Smooth)]
-        self.kinked = isinstance(F, Diagonal) or bool(smooth)  # F may be nonsmooth
+        self.kinked = isinstance(F, Diagonal)  # F may be nonsmooth
         self.weights, self.penalized = weights, weights is not None
         self.polyhedral = not (curves or self.penalized)
         if self.polyhedral:
             return
+        on_x, balls, in_rows, sum_norms, smooth = by_kind(curves, linear.lb, linear.ub)
+        self.positions.cones.update({k: cone.first for k, cone in on_x.items()})
+        self.cones += on_x.values()
+        if len(on_x) == len(curves) and weights is None:
+            return
         rows, n = _Rows(linear), linear.n
-        for k, curve in enumerate(curves):
-            if type(curve) is SumNorm:
-                self.positions.rows[k] = _add_sum_norm(rows, curve, n)
-                self.sum_norms.append((self.positions.rows[k], n, curve.center.size))
-                n += curve.center.size
-        for k, curve in enumerate(curves if smooth else ()):
-            if type(curve) is Smooth:
-                self.positions.variables[k], n = n, n + 1
-        self.operator = extended(F, linear.n, n, [(curve.first, curve.g) for curve in smooth])
+        for k, ball in sum_norms.items():
+            self.positions.rows[k] = _add_sum_norm(rows, ball, n)
+            self.sum_norms.append((self.positions.rows[k], n, ball.center.size))
+            n += ball.center.size
+        for k in smooth:
+            self.positions.variables[k], n, self.kinked = n, n + 1, True
+        self.operator = extended(F, linear.n, n, [(c.first, c.g) for c in smooth.values()])
         first_penalty, penalized = rows.count, np.flatnonzero(() if weights is None else weights)
         if penalized.size:
             rows.add(
                 np.zeros(penalized.size),
                 (np.arange(penalized.size), penalized, np.ones(penalized.size)),
             )
-        self._add_cones(rows, n)
+        for k, curve in in_rows.items():
+            self.positions.rows[k] = head = _add_cone(rows, curve)
+            self.cones.append((n + head, rows.count - head))
+        if balls:
+            self._add_balls(rows, balls, n)
         hi, extra = np.concatenate(rows.limits), n - linear.n
         lo = np.concatenate([linear.lo, np.full(hi.size - linear.m, -np.inf)])
         if weights is not None and penalized.size:
@@ -149,23 +145,11 @@ class KKTForm:
             lb, ub = np.append(lb, np.zeros(extra)), np.append(ub, np.full(extra, np.inf))
         self.linear = Linear(rows.matrix(n), lo, hi, lb, ub)
 
-    def _add_cones(self, rows: _Rows, n: int) -> None:
-        lb, ub, end = self.own.lb.tolist(), self.own.ub.tolist(), 0
-        balls, sizes = {}, {}
-        for k, curve in enumerate(self.curves):
-            if type(curve) is Norm and curve.R is None:
-                balls[k], sizes[k] = curve, curve.center.size + 1
-            elif type(curve) is Cone and curve.first >= end and _has_no_bounds(curve, lb, ub):
-                self.positions.cones[k], end = curve.first, curve.first + curve.size
-                self.cones.append(curve)
-            elif isinstance(curve, Cone | Norm):
-                self.positions.rows[k] = head = _add_cone(rows, curve)
-                self.cones.append((n + head, rows.count - head))
-        if balls:
-            heads = _add_balls(rows, list(balls.values()))
-            self.positions.rows.update(zip(balls, heads, strict=True))
-            self.cones += zip([n + head for head in heads], sizes.values(), strict=True)
-        self.cones.sort()
+    def _add_balls(self, rows: _Rows, balls: dict[int, Norm], n: int) -> None:
+        limits, tails, columns, heads = ball_rows(balls.values())
+        heads += rows.add(limits, (tails, columns, np.full(tails.size, -1.0)))
+        self.positions.rows.update(zip(balls, heads[:-1].tolist(), strict=True))
+        self.cones += zip((n + heads[:-1]).tolist(), (heads[1:] - heads[:-1]).tolist(), strict=True)
 
     def kernels(self, counted: list[Kernel]) -> tuple[Map, Jacobian]:
         """The operator's, which all the runs of a solve share. Each counts its own evaluations."""
@@ -200,12 +184,14 @@ class KKTForm:
             self.positions, (cone_multipliers, rows, cone_multipliers), strict=True
         ):
             if positions:
-                found.curved[list(positions)] = values[list(positions.values())]
+                numbers = np.fromiter(positions, np.intp)
+                found.curved[numbers] = values[np.fromiter(positions.values(), np.intp)]
         found.normal = -cone_multipliers[:n]
         if self.positions.rows:
             curved_rows = rows.copy() if self.penalties is None else rows * np.isinf(self.penalties)
             curved_rows[:m] = 0
-            found.normal += (curved_rows @ self.linear.A)[:n]
+            own_rows, columns, values = nonzeros(self.linear.A)
+            found.normal += np.bincount(columns, curved_rows[own_rows] * values, n)[:n]
         for k, position in self.positions.variables.items():
             curve = self.curves[k]
             assert isinstance(curve, Smooth)
@@ -213,12 +199,6 @@ class KKTForm:
             found.normal[own] += cone_multipliers[position] * curve.g.tangent(z[own])[1]
             found.curved[k] *= curve.unit
         return found
-
-
-def _has_no_bounds(cone: Cone, lb: list[float], ub: list[float]) -> bool:
-    """Whether its variables have no bounds but the one that it implies."""
-    first, end = cone.first, cone.first + cone.size
-    return lb[first] <= 0 and max(lb[first + 1 : end]) == -np.inf == -min(ub[first:end])
 
 
 def _sets(problem: Problem) -> list[ConvexSet] | None:
