@@ -30,7 +30,8 @@ from eqcy.sets.base import ConvexSet
 from eqcy.sets.forms import Cone, Curve, Norm, Smooth, SumNorm
 from eqcy.solvers.newton._curves import ball_rows, by_kind
 
-_DENSE_ENTRIES = 40_000  # of A, up to which filling an array is quicker than a sparse matrix
+# A is kept as an array if that has at most so many entries, plus so many for each nonzero.
+_DENSE_ENTRIES, _DENSE_PER_NONZERO = 5000, 3
 
 
 class _Rows:
@@ -52,7 +53,7 @@ class _Rows:
         if not self.entries:
             return np.empty((0, n))
         rows, columns, values = map(np.concatenate, zip(*self.entries, strict=True))
-        if self.count * n > _DENSE_ENTRIES:
+        if self.count * n > _DENSE_ENTRIES + _DENSE_PER_NONZERO * values.size:
             order = rows.argsort(kind="stable")  # SciPy's own conversion takes five times as long
             starts = np.bincount(rows + 1, minlength=self.count + 1).cumsum()
             return sparse.csr_array((values[order], columns[order], starts), (self.count, n))

@@ -8,6 +8,7 @@ from eqcy.linalg.cones cimport project_on_cone
 from eqcy.linalg.vectors cimport add, clip, copy, fill, largest, multiply, norm, subtract, zero
 from eqcy.runtime.kernel cimport to_array
 
+from eqcy.solvers.newton._condensed import condensed
 from eqcy.solvers.newton._linearization import Dense
 from eqcy.solvers.newton._sparse import Sparse
 from eqcy.solvers.newton.density import is_sparse_enough
@@ -84,6 +85,11 @@ cdef class System(Kernel):
 
     cdef int choose_linearization(self) except -1 with gil:
         J, limits = self.jacobian.matrix.source, to_array(self.m, self.hi)
+        if self.linear_solver == "auto":
+            penalties = None if self.penalties == NULL else to_array(self.m, self.penalties)
+            self.K = condensed(self.jacobian.matrix, self.A, self.cones, limits, penalties)
+            if self.K is not None:
+                return 0
         if self.linear_solver != "auto" or is_sparse_enough(J, self.A.source):
             self.K = Sparse(self.A, self.cones, self.linear_solver, limits)
         else:
