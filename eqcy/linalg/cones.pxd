@@ -4,9 +4,11 @@
 # Jordan frame (1, w)/√2 and (1, −w)/√2, called the first and the second axis, and the subspace
 # orthogonal to both, called the rest. The scaling of Nesterov and Todd (1997) and the Jacobian of
 # the projection are diagonal in such a frame, with one eigenvalue on all the rest. w is stored in
-# the tail of a block. In the functions below, k is the size of the cone.
+# the tail of a block. In the functions below, k is the size of the cone. A loop that runs often
+# calls them with a constant for the usual sizes, 3 and 4, so that the compiler unrolls them.
 from libc.math cimport M_SQRT1_2, copysign, fabs, sqrt
 
+from eqcy.linalg.vectors cimport dot
 from eqcy.runtime.kernel cimport Kernel
 
 
@@ -24,6 +26,8 @@ cdef class Cones(Kernel):
 
     # Project v, which holds the entries from `first` to `stop`, on the cones in that range.
     cdef void project(self, double* v, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
+    # The natural residual z − P(z − G) on the cones. The other entries of `out` stay as they are.
+    cdef void residuals(self, const double* z, const double* G, double* out) noexcept nogil
     # Give each cone's entries their largest value, so that a scaling by v maps the cone to itself.
     cdef void share_maximum(self, double* v) noexcept nogil
     # Change v to the coordinates of the frames, or back, on the cones up to `max_size`.
@@ -34,11 +38,7 @@ cdef class Cones(Kernel):
 
 
 cdef inline double tail_dot(Py_ssize_t k, const double* a, const double* b) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double total = 0
-    for i in range(1, k):
-        total += a[i] * b[i]
-    return total
+    return dot(k - 1, a + 1, b + 1)
 
 
 cdef inline double tail_norm(Py_ssize_t k, const double* v) noexcept nogil:
@@ -49,18 +49,35 @@ cdef inline double normalize_tail(Py_ssize_t k, double* w) noexcept nogil:
     # Scale the tail to length 1, and return its former length. A zero tail becomes (1, 0, …).
     cdef Py_ssize_t i
     cdef double length = tail_norm(k, w)
-    for i in range(1, k):
-        w[i] = w[i] / length if length > 0 else i == 1
+    if length > 0:
+        for i in range(1, k):
+            w[i] /= length
+    else:
+        for i in range(1, k):
+            w[i] = i == 1
     return length
 
 
 cdef inline void project_on_cone(Py_ssize_t k, double* v) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double length = tail_norm(k, v)
+    cdef double length = tail_norm(k, v), share
     if length > v[0]:
         v[0] = max(0.5 * (v[0] + length), 0)
+        share = v[0] / length if v[0] else 0
         for i in range(1, k):
-            v[i] = v[i] * (v[0] / length) if v[0] else 0
+            v[i] = v[i] * share if share else 0
+
+
+cdef inline void natural_residual(
+    Py_ssize_t k, const double* z, const double* G, double* out
+) noexcept nogil:
+    # z − P(z − G), where P projects on the cone.
+    cdef Py_ssize_t i
+    for i in range(k):
+        out[i] = z[i] - G[i]
+    project_on_cone(k, out)
+    for i in range(k):
+        out[i] = z[i] - out[i]
 
 
 cdef inline void scale_in_frame(
@@ -100,6 +117,11 @@ cdef inline void to_frame(
 ) noexcept nogil:
     reflect(k, w, v, stride)
     mix_axes(v, stride)
+
+
+cdef inline void from_frame(Py_ssize_t k, const double* w, double* v) noexcept nogil:
+    mix_axes(v, 1)
+    reflect(k, w, v, 1)
 
 
 cdef inline void projection_frame(

@@ -24,6 +24,17 @@ cdef class Cones(Kernel):
             if first <= self.starts[c] < stop:
                 project_on_cone(self.sizes[c], v + self.starts[c] - first)
 
+    cdef void residuals(self, const double* z, const double* G, double* out) noexcept nogil:
+        cdef Py_ssize_t c, at
+        for c in range(self.count):
+            at = self.starts[c]
+            if self.sizes[c] == 3:
+                natural_residual(3, z + at, G + at, out + at)
+            elif self.sizes[c] == 4:
+                natural_residual(4, z + at, G + at, out + at)
+            else:
+                natural_residual(self.sizes[c], z + at, G + at, out + at)
+
     cdef void share_maximum(self, double* v) noexcept nogil:
         cdef Py_ssize_t c
         for c in range(self.count):
@@ -32,7 +43,9 @@ cdef class Cones(Kernel):
     cdef void rotate(self, const double* frames, Py_ssize_t max_size, double* v) noexcept nogil:
         cdef Py_ssize_t c
         for c in range(self.count):
-            if self.sizes[c] <= max_size:
+            if self.sizes[c] == 3:
+                to_frame(3, frames + self.starts[c], v + self.starts[c], 1)
+            elif self.sizes[c] <= max_size:
                 to_frame(self.sizes[c], frames + self.starts[c], v + self.starts[c], 1)
 
     cdef void rotate_back(
@@ -40,6 +53,7 @@ cdef class Cones(Kernel):
     ) noexcept nogil:
         cdef Py_ssize_t c
         for c in range(self.count):
-            if self.sizes[c] <= max_size:
-                mix_axes(v + self.starts[c], 1)
-                reflect(self.sizes[c], frames + self.starts[c], v + self.starts[c], 1)
+            if self.sizes[c] == 3:
+                from_frame(3, frames + self.starts[c], v + self.starts[c])
+            elif self.sizes[c] <= max_size:
+                from_frame(self.sizes[c], frames + self.starts[c], v + self.starts[c])

@@ -29,7 +29,7 @@ cdef class Barrier(Kernel):
     cdef double* slack_work  # room for one cone
     cdef double* multiplier_work
     cdef bint has_scaling
-    cdef double* scalings  # eta and boost for each cone; see `nesterov_todd_scaling`
+    cdef double* scalings  # eta and boost for each cone; see _cone_barrier.pxd
 
     # Move z inside by about √μ, and make every product μ. G is the system's at z.
     cdef void starting_point(self, double* z, const double* G, double root_mu) noexcept nogil
@@ -39,17 +39,12 @@ cdef class Barrier(Kernel):
     cdef void start_cones(self, double* z, const double* G, double root_mu) noexcept nogil
     # The residual of the equations: G less the multipliers after a step of this length.
     cdef void infeasibility(self, const double* G, double length, double* out) noexcept nogil
-    # These two set D, and return whether the point is strictly inside the cones.
-    cdef bint nesterov_todd_scaling(self, double* D) noexcept nogil
+    # Set D, and return whether the point is strictly inside the cones.
     cdef bint newton_diagonal(self, double* D) noexcept nogil
-    # Multiply v by the W of cone c, or with a power of −1 by its inverse.
-    cdef void apply_scaling(self, Py_ssize_t c, int power, double* v) noexcept nogil
     cdef void add_targets(self, double* right) noexcept nogil  # to the right side above
     # Recover the eliminated steps from Δz, and return the longest step that stays inside.
     cdef double step_to_boundary(self, const double* direction) noexcept nogil
     cdef double duality_measure(self, double length) noexcept nogil  # μ after such a step
-    # Put W·Δslack and W⁻¹·Δmultiplier of cone c, whose entries begin `at`, in the work arrays.
-    cdef void scaled_steps(self, Py_ssize_t c, Py_ssize_t at) noexcept nogil
     # Mehrotra (1992): σμ, less `weight` times the predictor's second-order term.
     cdef void mehrotra_targets(self, double target_mu, double weight) noexcept nogil
     # Gondzio (1996): correct the products that a step of this length would leave far from σμ.

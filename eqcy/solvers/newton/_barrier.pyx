@@ -1,49 +1,20 @@
 """Slacks and multipliers, on bounds and on cones. interior.pyx maps them to the papers."""
 
-from libc.math cimport INFINITY, fmax, fmin, sqrt
+from libc.math cimport INFINITY, fmax, fmin
 
-from eqcy.linalg.cones cimport normalize_tail, scale_in_frame, tail_dot, tail_norm
-from eqcy.linalg.vectors cimport add, clip, combine, copy, fill, scale
+from eqcy.linalg.cones cimport scale_in_frame, tail_norm
+from eqcy.linalg.vectors cimport add, clip, copy, scale
+from eqcy.solvers.newton._cone_barrier cimport (
+    add_target, centrality_correction, determinant, gondzio_target, mehrotra_target,
+    nesterov_todd_scaling, on_cones, recover_steps,
+)
 from eqcy.solvers.newton.finish cimport FREE
 
 cdef double LONGEST_STEP = 1e3  # stands for an unbounded step; any length well above 1 will do
 # A cone starts at least its tail's length over this from its boundary, for a well-scaled inverse.
 cdef double START_ECCENTRICITY = 1e3
-# Gondzio (1996) leaves a product alone if it is within this factor of the target μ.
-cdef double CENTRALITY_RANGE = 10
 cdef double STIFF = 1e2  # an entry of D that dominates those of K, which are about 1
 cdef double AMBIGUOUS_RATIO = 2  # indicators within this factor do not show if a bound is active
-
-
-cdef inline double determinant(Py_ssize_t k, const double* v) noexcept nogil:
-    cdef double length = tail_norm(k, v)
-    return (v[0] - length) * (v[0] + length)
-
-
-cdef inline void jordan_product(Py_ssize_t k, const double* a, double* b) noexcept nogil:
-    # Replace b by a ∘ b (Alizadeh and Goldfarb, 2003).
-    cdef double head = a[0] * b[0] + tail_dot(k, a, b)
-    combine(k - 1, a[0], b + 1, b[0], a + 1, b + 1)
-    b[0] = head
-
-
-cdef inline void jordan_quotient(Py_ssize_t k, const double* a, double* b) noexcept nogil:
-    # Replace b by the v with a ∘ v = b.
-    b[0] = (a[0] * b[0] - tail_dot(k, a, b)) / determinant(k, a)
-    combine(k - 1, 1 / a[0], b + 1, -b[0] / a[0], a + 1, b + 1)
-
-
-cdef inline double inverse_step_to_boundary(
-    Py_ssize_t k, const double* v, const double* step
-) noexcept nogil:
-    # 1/t for the t at which v + t·step leaves the cone (Domahidi et al., 2013).
-    cdef Py_ssize_t i
-    cdef double root = sqrt(determinant(k, v)), across = 0
-    cdef double head = (v[0] * step[0] - tail_dot(k, v, step)) / root
-    cdef double share = (head + step[0]) / (v[0] + root)
-    for i in range(1, k):
-        across += (step[i] - share * v[i]) ** 2
-    return (sqrt(across) - head) / root
 
 
 cdef inline double stiffness_discount(double scaling) noexcept nogil:
@@ -51,12 +22,6 @@ cdef inline double stiffness_discount(double scaling) noexcept nogil:
     # huge number. That error moves z no further than its rounding, so it should not count as
     # infeasibility.
     return 1 / (1 + scaling * scaling / STIFF)
-
-
-cdef inline double centrality_correction(double product, double target_mu) noexcept nogil:
-    # Gondzio (1996): project the product on the allowed range, and limit a large decrease.
-    cdef double low = target_mu / CENTRALITY_RANGE, high = CENTRALITY_RANGE * target_mu
-    return fmax(clip(product, low, high) - product, -high)
 
 
 cdef class Barrier(Kernel):
@@ -135,65 +100,24 @@ cdef class Barrier(Kernel):
                 stiffness_discount(eta / boost), stiffness_discount(eta), out + i,
             )
 
-    cdef bint nesterov_todd_scaling(self, double* D) noexcept nogil:
-        # Nesterov and Todd (1997): the W with W·slack = W⁻¹·multiplier. In its frame w it has the
-        # eigenvalues eta·boost, eta/boost and eta. The cone's block of D is W².
-        cdef Py_ssize_t c, k, start, at = self.pairs
-        cdef double* z
-        cdef double* v
-        cdef double* w
-        cdef double z_root, v_root, normalizer, along, boost, eta
-        for c in range(self.system.cones.count):
-            start, k = self.system.cones.starts[c], self.system.cones.sizes[c]
-            z, v, w = self.slack + at, self.multiplier + at, self.system.frames + start
-            z_root, v_root = sqrt(determinant(k, z)), sqrt(determinant(k, v))
-            if not z_root * v_root > 0:
-                return False
-            normalizer = sqrt(
-                2 + 2 * fmax((z[0] * v[0] + tail_dot(k, z, v)) / (z_root * v_root), 1)
-            )
-            combine(k, 1 / (normalizer * v_root), v, -1 / (normalizer * z_root), z, w)
-            along = normalize_tail(k, w)
-            boost, eta = along + sqrt(1 + along * along), sqrt(v_root / z_root)
-            self.scalings[2 * c], self.scalings[2 * c + 1] = eta, boost
-            copy(k, z, self.scaled_point + at)
-            self.apply_scaling(c, 1, self.scaled_point + at)
-            fill(k, eta * eta, D + start)
-            D[start], D[start + 1] = (eta * boost) ** 2, (eta / boost) ** 2
-            at += k
-        self.has_scaling = True
-        return True
-
     cdef bint newton_diagonal(self, double* D) noexcept nogil:
         cdef Py_ssize_t i, k
         for i in range(self.system.size):
             D[i] = 0 if self.system.lower[i] < self.system.upper[i] else INFINITY
         for k in range(self.pairs):
             D[self.unknown[k]] += self.multiplier[k] / self.slack[k]
-        return self.nesterov_todd_scaling(D)
-
-    cdef void apply_scaling(self, Py_ssize_t c, int power, double* v) noexcept nogil:
-        cdef double eta = self.scalings[2 * c], boost = self.scalings[2 * c + 1]
-        if power < 0:
-            eta, boost = 1 / eta, 1 / boost
-        cdef double* w = self.system.frames + self.system.cones.starts[c]
-        scale_in_frame(self.system.cones.sizes[c], w, eta * boost, eta / boost, eta, v)
+        self.has_scaling = not on_cones(self, nesterov_todd_scaling, D, 0, 0)
+        return self.has_scaling
 
     cdef void add_targets(self, double* right) noexcept nogil:
-        cdef Py_ssize_t c, k, at = self.pairs
+        cdef Py_ssize_t k
         for k in range(self.pairs):
             right[self.unknown[k]] += self.sign[k] * self.target[k] / self.slack[k]
-        for c in range(self.system.cones.count):
-            k = self.system.cones.sizes[c]
-            copy(k, self.target + at, self.slack_work)
-            self.apply_scaling(c, 1, self.slack_work)
-            add(k, 1, self.slack_work, right + self.unknown[at])
-            at += k
+        on_cones(self, add_target, right, 0, 0)
 
     cdef double step_to_boundary(self, const double* direction) noexcept nogil:
-        cdef Py_ssize_t c, k, at = self.pairs
+        cdef Py_ssize_t k
         cdef double max_rate = 1 / LONGEST_STEP, rate
-        cdef double* step
         for k in range(self.pairs):
             self.slack_step[k] = self.sign[k] * direction[self.unknown[k]]
             rate = self.slack_step[k] / self.slack[k]
@@ -201,18 +125,7 @@ cdef class Barrier(Kernel):
                 self.target[k] / self.slack[k] - self.multiplier[k] * (1 + rate)
             )
             max_rate = max(max_rate, -rate, -self.multiplier_step[k] / self.multiplier[k])
-        for c in range(self.system.cones.count):
-            k, step = self.system.cones.sizes[c], self.multiplier_step + at
-            copy(k, direction + self.unknown[at], self.slack_step + at)
-            copy(k, self.slack_step + at, step)
-            self.apply_scaling(c, 1, step)
-            max_rate = max(max_rate, inverse_step_to_boundary(k, self.scaled_point + at, step))
-            combine(k, 1, self.target + at, -1, step, step)
-            add(k, -1, self.scaled_point + at, step)
-            max_rate = max(max_rate, inverse_step_to_boundary(k, self.scaled_point + at, step))
-            self.apply_scaling(c, 1, step)
-            at += k
-        return 1 / max_rate
+        return 1 / max(max_rate, on_cones(self, recover_steps, <double*>direction, 0, 0))
 
     cdef double duality_measure(self, double length) noexcept nogil:
         cdef Py_ssize_t k
@@ -223,51 +136,21 @@ cdef class Barrier(Kernel):
             )
         return total / self.degree if self.degree else 0
 
-    cdef void scaled_steps(self, Py_ssize_t c, Py_ssize_t at) noexcept nogil:
-        copy(self.system.cones.sizes[c], self.slack_step + at, self.slack_work)
-        copy(self.system.cones.sizes[c], self.multiplier_step + at, self.multiplier_work)
-        self.apply_scaling(c, 1, self.slack_work)
-        self.apply_scaling(c, -1, self.multiplier_work)
-
     cdef void mehrotra_targets(self, double target_mu, double weight) noexcept nogil:
-        cdef Py_ssize_t c, k, at = self.pairs
+        cdef Py_ssize_t k
         for k in range(self.pairs):
             self.target[k] = target_mu - weight * self.slack_step[k] * self.multiplier_step[k]
-        for c in range(self.system.cones.count):
-            k = self.system.cones.sizes[c]
-            self.scaled_steps(c, at)
-            jordan_product(k, self.slack_work, self.multiplier_work)
-            scale(k, -weight, self.multiplier_work, self.target + at)
-            self.target[at] += target_mu
-            jordan_quotient(k, self.scaled_point + at, self.target + at)
-            at += k
+        on_cones(self, mehrotra_target, NULL, target_mu, weight)
 
     cdef void gondzio_targets(self, double target_mu, double length) noexcept nogil:
-        # On a cone, the two eigenvalues of the Jordan product are corrected.
-        cdef Py_ssize_t c, k, at = self.pairs
-        cdef double radius, high, low
+        cdef Py_ssize_t k
         for k in range(self.pairs):
             self.target[k] += centrality_correction(
                 (self.slack[k] + length * self.slack_step[k])
                 * (self.multiplier[k] + length * self.multiplier_step[k]),
                 target_mu,
             )
-        for c in range(self.system.cones.count):
-            k = self.system.cones.sizes[c]
-            self.scaled_steps(c, at)
-            combine(k, 1, self.scaled_point + at, length, self.slack_work, self.slack_work)
-            combine(
-                k, 1, self.scaled_point + at, length, self.multiplier_work, self.multiplier_work
-            )
-            jordan_product(k, self.slack_work, self.multiplier_work)
-            radius = normalize_tail(k, self.multiplier_work)
-            high = centrality_correction(self.multiplier_work[0] + radius, target_mu)
-            low = centrality_correction(self.multiplier_work[0] - radius, target_mu)
-            scale(k, 0.5 * (high - low), self.multiplier_work, self.multiplier_work)
-            self.multiplier_work[0] = 0.5 * (high + low)
-            jordan_quotient(k, self.scaled_point + at, self.multiplier_work)
-            add(k, 1, self.multiplier_work, self.target + at)
-            at += k
+        on_cones(self, gondzio_target, NULL, target_mu, length)
 
     cdef void advance(self, double length) noexcept nogil:
         add(self.n, length, self.slack_step, self.slack)

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY, fmin
 
 from eqcy.linalg.cones cimport Cones
 from eqcy.linalg.matrices cimport Matrix
-from eqcy.linalg.vectors cimport copy, zero
+from eqcy.linalg.vectors cimport copy, fill, zero
 from eqcy.solvers.newton._linearization cimport Linearization, regularization
 
 import numpy as np
@@ -72,8 +72,7 @@ def condensed(Matrix J not None, Matrix A not None, Cones cones not None, limits
 @cython.final
 cdef class Condensed(Linearization):
     cdef Linearization inner
-    cdef bint is_sparse  # the inner one
-    cdef Matrix A, J, rows  # the last are the inner ones
+    cdef Matrix A, rows  # the second are the inner ones
     cdef Py_ssize_t kept, first_ball  # in z; an L1 term's unknowns lie between them
     cdef Py_ssize_t count
     cdef Ball* balls
@@ -125,8 +124,7 @@ cdef class Condensed(Linearization):
         values = np.concatenate([self.A.source.data[:end], self.A.source.data[first:]])
         self.rows = Matrix(sparse.csr_array((values, columns, starts), (starts.size - 1, self.n)))
         limits = limits[heads[:kept + self.count]]
-        self.is_sparse = is_sparse_enough(J.source, self.rows.source)
-        if self.is_sparse:
+        if is_sparse_enough(J.source, self.rows.source):
             self.inner = Sparse(self.rows, cones, "auto", limits)
         else:
             self.inner = Dense(self.rows, cones, limits)
@@ -134,9 +132,8 @@ cdef class Condensed(Linearization):
 
     cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil:
         cdef Py_ssize_t c, i
-        with gil:
-            compress = self.is_sparse and J.starts == NULL  # once, and not for each factorisation
-            self.J = Matrix(sparse.csr_array(J.source)) if compress else J
+        cdef Py_ssize_t first = self.rows.starts[self.kept - self.n]
+        fill(self.rows.starts[self.rows.m] - first, 1, self.rows.entries + first)  # for now
         copy(self.kept, weights, self.weights)
         copy(self.kept, scales, self.scales)
         for c in range(self.count):
@@ -144,7 +141,7 @@ cdef class Condensed(Linearization):
             self.scales[self.kept + c] = scales[self.balls[c].head]
         for i in range(self.kept, self.size):  # with rows, the scaling is symmetric
             self.entries[i] = weights[i] * self.given[i] * scales[self.variables[i]]
-        return self.inner.load(self.J, self.weights, self.scales)
+        return self.inner.load(J, self.weights, self.scales)
 
     cdef int multiply(self, const double* z, double* out) except -1 nogil:
         cdef Py_ssize_t i
@@ -182,7 +179,7 @@ cdef class Condensed(Linearization):
                 self.D[self.variables[i]] += ball.rest * self.entries[i] ** 2
                 tangent[0] = self.given[i] * frames[i]
                 tangent += 1
-        self.inner.load(self.J, self.weights, self.scales)
+        self.inner.load_rows(self.kept - self.n, self.weights, self.scales)
         return self.inner.factor(self.D, frames)
 
     cdef int solve(self, double* r) except -1 nogil:

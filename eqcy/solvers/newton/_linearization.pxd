@@ -17,6 +17,11 @@ cdef class Linearization(Kernel):
 
     cdef int read_rows(self, Matrix A) except -1  # after its entries have changed
     cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil
+    # As `load`, when only A's rows from `first` have new entries. Their columns must be in order,
+    # and none of their entries may have been 0 at the last `load`.
+    cdef int load_rows(
+        self, Py_ssize_t first, const double* weights, const double* scales
+    ) except -1 nogil
     cdef int multiply(self, const double* z, double* out) except -1 nogil
     # How many unknowns may change sides, for an update to cost less than new factors. Constant.
     cdef Py_ssize_t updates_per_factor(self) noexcept nogil

@@ -37,6 +37,11 @@ cdef class Linearization(Kernel):
     cdef int load(self, Matrix J, const double* weights, const double* scales) except -1 nogil:
         return 0
 
+    cdef int load_rows(
+        self, Py_ssize_t first, const double* weights, const double* scales
+    ) except -1 nogil:
+        return 0
+
     cdef int multiply(self, const double* z, double* out) except -1 nogil:
         return 0
 
@@ -94,12 +99,20 @@ cdef class Dense(Linearization):
             scale_entries(n, n, J.entries, weights, scales, self.loaded)
             scale_entries(self.m, n, self.rows.entries, weights + n, scales, self.loaded + n * n)
             return 0
-        for i in range(self.size):
+        for i in range(n):
             row = self.loaded + i * n
-            if i < n:
-                J.row(i, row)
-            else:
-                self.rows.row(i - n, row)
+            J.row(i, row)
+            scale_entries(1, n, row, weights + i, scales, row)
+        return self.load_rows(0, weights, scales)
+
+    cdef int load_rows(
+        self, Py_ssize_t first, const double* weights, const double* scales
+    ) except -1 nogil:
+        cdef Py_ssize_t i, n = self.n
+        cdef double* row
+        for i in range(n + first, self.size):
+            row = self.loaded + i * n
+            self.rows.row(i - n, row)
             scale_entries(1, n, row, weights + i, scales, row)
         return 0
 

@@ -145,7 +145,7 @@ cdef class SemismoothSteps(NewtonMethod):
         cdef double* residuals = self.direction if newton else self.system.spare
         for i in range(self.size):
             perturbed[i] = G[i] + weight * (z[i] - self.center[i])
-        self.system.cone_residuals(z, perturbed, residuals)
+        self.system.cones.residuals(z, perturbed, residuals)
         for c in range(self.system.cones.count):
             start, k = self.system.cones.starts[c], self.system.cones.sizes[c]
             total += dot(k, residuals + start, residuals + start)

@@ -226,6 +226,21 @@ cdef class Sparse(Linearization):
             )
         return 0
 
+    cdef int load_rows(
+        self, Py_ssize_t first, const double* weights, const double* scales
+    ) except -1 nogil:
+        cdef Py_ssize_t i, j, k, place
+        cdef double* K = self.K.entries
+        for i in range(self.n + first, self.size):
+            place = self.starts[i]
+            for k in range(self.A.starts[i - self.n], self.A.starts[i - self.n + 1]):
+                j = self.A.columns[k]
+                while self.columns[place] != j:  # both are sorted
+                    place += 1
+                K[place] = -weights[i] * self.A.entries[k] * scales[j]
+                K[self.mirror[place]] = weights[j] * self.A.entries[k] * scales[i]
+        return 0
+
     cdef int load_slowly(
         self, Matrix J, const double* weights, const double* scales
     ) except -1 with gil:

@@ -16,7 +16,7 @@ cdef enum:
 cdef class Finish(Kernel):
     cdef System system
     cdef signed char* sides  # the guess: AT_LOWER, FREE or AT_UPPER for each unknown
-    cdef signed char* factored  # the guess that the system's factors belong to
+    cdef signed char* factored  # the guess that the system's factors belong to; on a cone, its face
     cdef Py_ssize_t version  # the system's, when they were made
     cdef SchurUpdate update  # from those factors to the guess
     cdef double* z  # the answer
@@ -25,6 +25,7 @@ cdef class Finish(Kernel):
     cdef double* D
     cdef double* chord_best  # on cones: the best z and G with the present factors
     cdef double* best  # and with any
+    cdef double damping  # on cones, over the root of the error
 
     cdef void guess_active_set(self, const double* z, const double* G) noexcept nogil
     # Do up to `rounds` rounds from z. G may be NULL if F is affine. Returns the answer's error.
@@ -39,13 +40,15 @@ cdef class Finish(Kernel):
     cdef Py_ssize_t release_blocking_bounds(self, const double* G) noexcept nogil
     # Set `self.G` to the linearization about z, at `self.z`.
     cdef int evaluate_model(self, const double* z, const double* G) except -1 nogil
-    cdef double linearize_cones(self) noexcept nogil
+    cdef bint linearize_cones(self) noexcept nogil
     cdef double refine(self, const double* z, const double* G) except -1 nogil
     cdef int solve_on_active_set(self, const double* z, const double* G) except -1 nogil
     cdef Py_ssize_t update_active_set(self) noexcept nogil
     cdef void fix_active_bounds(self) noexcept nogil
     cdef void set_right_side(self) noexcept nogil
-    cdef double chord_steps(self, const double* z, const double* G, double size) except -1 nogil
+    cdef double chord_steps(
+        self, const double* z, const double* G, double residual, double size
+    ) except -1 nogil
     cdef double attempt_on_cones(
         self, const double* z, const double* G, int slow_rounds
     ) except -1 nogil

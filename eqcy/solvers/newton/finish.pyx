@@ -24,8 +24,8 @@ cdef int REFINEMENTS = 8
 
 # On cones the solution is often not unique, as with contact forces, so the steps are damped as by
 # Levenberg (1944) and Marquardt (1963). The damping is this times the root of the error, which
-# keeps a step along a singular direction short.
-cdef double DAMPING = 0.1
+# keeps a step along a singular direction short. Until a round has raised the residual, it is less.
+cdef double DAMPING = 0.1, FIRST_DAMPING = 0.01
 cdef double CONE_CONTRACTION = 0.3  # a round that leaves more of the residual is slow
 # A residual that grows by the first factor gets no second step with the same factors. By the second
 # it shows a wrong face, and counts as two slow rounds, unless the error is below the third: so near
@@ -46,6 +46,35 @@ cdef void add_damping(System system, double damping, double* slopes, double* D) 
     add(system.size, damping, slopes, D)
 
 
+cdef inline int linearize_cone(Finish finish, Py_ssize_t k, Py_ssize_t start) noexcept nogil:
+    # Put the cone's z on the face that z − G projects on, and set its frame and its parts of D and
+    # of the right side. Returns the number of that face.
+    cdef double inside = 0, outside = 0, curvature
+    cdef const double* G = finish.G + start
+    cdef double* z = finish.z + start
+    cdef double* w = finish.system.frames + start
+    cdef double* D = finish.D + start
+    cdef double* right = finish.work + start
+    projection_frame(k, z, G, w, &inside, &outside)
+    if inside <= 0:  # the apex
+        zero(k, z)
+        zero(k, right)
+        fill(k, INFINITY, D)
+    elif outside <= 0:  # the interior
+        scale(k, -1, G, right)
+        zero(k, D)
+    else:  # the boundary
+        curvature = outside / inside
+        scale(k, 1, z, right)
+        scale_in_frame(k, w, 0, 1, 1, z)
+        scale_in_frame(k, w, 0, 0, -curvature, right)
+        add(k, -1, G, right)
+        scale_in_frame(k, w, 0, 1, 1, right)
+        fill(k, curvature, D)
+        D[0], D[1] = INFINITY, 0
+    return 0 if inside <= 0 else 1 if outside <= 0 else 2
+
+
 cdef class Finish(Kernel):
     def __init__(self, System system not None):
         cdef Py_ssize_t n = system.size
@@ -55,6 +84,7 @@ cdef class Finish(Kernel):
         self.factored = self.sides + n
         self.z = self.vector(4 * n)
         self.G, self.work, self.D = self.z + n, self.z + 2 * n, self.z + 3 * n
+        self.damping = FIRST_DAMPING
         if system.cones.count:
             self.chord_best, self.best = self.vector(2 * n), self.vector(2 * n)
 
@@ -92,37 +122,22 @@ cdef class Finish(Kernel):
         add(self.n, 1, G, self.G)
         return 0
 
-    cdef double linearize_cones(self) noexcept nogil:
-        # Put each cone's z on the face that z − G projects on, and set its frame and its parts of D
-        # and of the right side. Returns the longest move.
+    cdef bint linearize_cones(self) noexcept nogil:
+        # Returns whether some face is not that of the last call.
         cdef Py_ssize_t c, k, start
-        cdef double inside = 0, outside = 0, curvature, moved = 0
-        cdef double* z
-        cdef double* w
-        cdef double* right
+        cdef int face
+        cdef bint changed = False
         for c in range(self.system.cones.count):
             start, k = self.system.cones.starts[c], self.system.cones.sizes[c]
-            z, w, right = self.z + start, self.system.frames + start, self.work + start
-            projection_frame(k, z, self.G + start, w, &inside, &outside)
-            if inside <= 0:  # the apex
-                moved = fmax(moved, largest(k, z))
-                zero(k, z)
-                zero(k, right)
-                fill(k, INFINITY, self.D + start)
-            elif outside <= 0:  # the interior
-                scale(k, -1, self.G + start, right)
-                zero(k, self.D + start)
-            else:  # the boundary
-                curvature = outside / inside
-                copy(k, z, right)
-                scale_in_frame(k, w, 0, 1, 1, z)
-                moved = fmax(moved, distance(k, z, right))
-                scale_in_frame(k, w, 0, 0, -curvature, right)
-                add(k, -1, self.G + start, right)
-                scale_in_frame(k, w, 0, 1, 1, right)
-                fill(k, curvature, self.D + start)
-                self.D[start], self.D[start + 1] = INFINITY, 0
-        return moved
+            if k == 3:
+                face = linearize_cone(self, 3, start)
+            elif k == 4:
+                face = linearize_cone(self, 4, start)
+            else:
+                face = linearize_cone(self, k, start)
+            changed |= face != self.factored[start]
+            self.factored[start] = face
+        return changed
 
     cdef void fix_active_bounds(self) noexcept nogil:
         # Put the unknowns on their guessed bounds, and make D hold them there.
@@ -197,20 +212,24 @@ cdef class Finish(Kernel):
                 count += 1
         return count
 
-    cdef double chord_steps(self, const double* z, const double* G, double size) except -1 nogil:
-        # A damped Newton step, and more with the same factors. Returns the least residual.
+    cdef double chord_steps(
+        self, const double* z, const double* G, double residual, double size
+    ) except -1 nogil:
+        # A damped Newton step from a point with this residual, and more with the same factors.
+        # Returns the least residual.
         cdef Py_ssize_t n = self.n
-        cdef double least = INFINITY, residual = self.system.residual(self.z, self.G)
-        cdef double damping = DAMPING * sqrt(residual / size), enough = STEP_GROWTH * residual
+        cdef double least = INFINITY, enough = STEP_GROWTH * residual
+        cdef double damping = self.damping * sqrt(residual / size)
         self.fix_active_bounds()
         self.linearize_cones()
         add_damping(self.system, damping, self.chord_best, self.D)
         if not self.system.factor(self.D):
             return INFINITY
         self.evaluate_model(z, G)
-        for _ in range(REFINEMENTS):
+        for k in range(REFINEMENTS):
             self.set_right_side()
-            self.linearize_cones()
+            if self.linearize_cones() and k:  # the factors would put it back on the old face
+                break
             self.system.K.solve(self.work)
             add(n, 1, self.work, self.z)
             self.evaluate_model(z, G)
@@ -231,9 +250,10 @@ cdef class Finish(Kernel):
         copy(self.n, z, self.z)
         self.evaluate_model(z, G)
         cdef double least = self.system.residual(self.z, self.G)
+        residual = least
         copy(2 * self.n, self.z, self.best)
         while slow_rounds > 0 and least > EXACT * size:
-            before, residual = least, self.chord_steps(z, G, size)
+            before, residual = least, self.chord_steps(z, G, residual, size)
             if not residual < INFINITY:
                 break
             self.update_active_set()
@@ -241,9 +261,12 @@ cdef class Finish(Kernel):
                 least = residual
                 copy(2 * self.n, self.z, self.best)
             slow_rounds -= not residual < CONE_CONTRACTION * before
+            if residual > before:
+                self.damping = DAMPING
             slow_rounds -= residual > ROUND_GROWTH * before and before > NEAR * size
         copy(2 * self.n, self.best, self.z)
-        return self.system.error(self.z, self.G)
+        least /= fmax(largest(self.n, self.z), self.system.size_floor)
+        return least if least == least else INFINITY
 
     cdef double attempt(self, const double* z, const double* G, int rounds) except -1 nogil:
         if self.system.cones.count:
@@ -286,4 +309,5 @@ cdef class Finish(Kernel):
             return self.attempt(z, G, rounds) < INFINITY
         copy(self.n, z, self.z)
         self.evaluate_model(z, G)
-        return self.chord_steps(z, G, fmax(largest(self.n, z), self.system.size_floor)) < INFINITY
+        cdef double size = fmax(largest(self.n, z), self.system.size_floor)
+        return self.chord_steps(z, G, self.system.residual(self.z, self.G), size) < INFINITY

@@ -4,7 +4,7 @@ One iteration is `advance`. It is the predictor-corrector method of Mehrotra (19
 Wright (1997), chapter 10. Functions marked * are those of `Barrier`.
 
 1. Linearize F, and factor the Newton matrix once: `newton_diagonal`*. On cones it holds the
-   scaling of Nesterov and Todd (1997): `nesterov_todd_scaling`*.
+   scaling of Nesterov and Todd (1997): `nesterov_todd_scaling` in _cone_barrier.pxd.
 2. Predictor, the affine-scaling direction: `predictor_corrector` calls `newton_direction` with
    zero targets, then `step_to_boundary`* and `duality_measure`* give μ_aff.
 3. Centering parameter σ = (μ_aff/μ)³: `centering_parameter`.
@@ -69,7 +69,7 @@ cdef double SHORTEST_STEP = 1e-10  # below this it has failed
 cdef double FIRST_FINISH = 3e-3  # the progress at which it is first tried
 cdef double NEXT_FINISH = 0.03  # the further progress that it waits for after a failure
 # On cones the error falls only as the root of the progress.
-cdef double FIRST_FINISH_ON_CONES = 3e-4, NEXT_FINISH_ON_CONES = 1e-3
+cdef double FIRST_FINISH_ON_CONES = 1e-3, NEXT_FINISH_ON_CONES = 1e-3
 cdef double ERROR_AS_PROGRESS = 1e4  # a small error starts it too, weighted by this
 # It waits while more pairs are ambiguous than this number, plus one in so many.
 cdef Py_ssize_t MAX_AMBIGUOUS = 3, PAIRS_PER_AMBIGUOUS = 20

@@ -60,9 +60,7 @@ cdef class System(Kernel):
     cdef int evaluate(self, const double* z, double* G) except -1 nogil
     cdef int linearize(self, const double* z) except -1 nogil  # returns whether K is finite
     cdef int factor(self, const double* D) except -1 nogil  # K + D; see `Linearization.factor`
-    # The natural residual z − P(z − G): on the cones alone, and its largest entry anywhere.
-    # The second leaves all of it in `spare`.
-    cdef void cone_residuals(self, const double* z, const double* G, double* out) noexcept nogil
+    # The largest entry of the natural residual z − P(z − G), all of which is left in `spare`.
     cdef double residual(self, const double* z, const double* G) noexcept nogil
     # The residual relative to the largest entry of z. This is the *error* in all Newton methods.
     cdef double error(self, const double* z, const double* G) noexcept nogil

@@ -4,8 +4,7 @@ from libc.math cimport INFINITY, fabs, fmax, fmin, isfinite, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from eqcy.linalg.cones cimport project_on_cone
-from eqcy.linalg.vectors cimport add, clip, copy, fill, largest, multiply, norm, subtract, zero
+from eqcy.linalg.vectors cimport add, clip, copy, fill, largest, multiply, norm, zero
 from eqcy.runtime.kernel cimport to_array
 
 from eqcy.solvers.newton._condensed import condensed
@@ -293,19 +292,11 @@ cdef class System(Kernel):
         self.has_factors = self.K.factor(D, self.frames)
         return self.has_factors
 
-    cdef void cone_residuals(self, const double* z, const double* G, double* out) noexcept nogil:
-        cdef Py_ssize_t c, k, start
-        for c in range(self.cones.count):
-            start, k = self.cones.starts[c], self.cones.sizes[c]
-            subtract(k, z + start, G + start, out + start)
-            project_on_cone(k, out + start)
-            subtract(k, z + start, out + start, out + start)
-
     cdef double residual(self, const double* z, const double* G) noexcept nogil:
         cdef Py_ssize_t i
         if self.cones.count:
             copy(self.size, G, self.spare)
-            self.cone_residuals(z, G, self.spare)
+            self.cones.residuals(z, G, self.spare)
             G = self.spare  # a cone's entries have no bounds, so the clip leaves them
         for i in range(self.size):
             self.spare[i] = clip(G[i], z[i] - self.upper[i], z[i] - self.lower[i])
