@@ -1,13 +1,12 @@
 """Turn what users pass into checked, private, read-only float64 arrays."""
 
-import copy
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from eqcy.checks.clean import clean_copy, filled, first_bad_entry, is_canonical
-from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.arrays import AnyMatrix, Array, csr_of
 from eqcy.runtime.memory import require_memory
 
 _SURELY_FITS = 1_000_000  # entries, which take 8 MB and need no check of the memory
@@ -136,8 +135,7 @@ def _canonical_copy(value: Any) -> AnyMatrix | None:
     regular &= starts.shape == (value.shape[0] + 1,) and data.shape == (columns.size,)
     if not (regular and columns.ndim == 1 and is_canonical(starts, columns, value.shape[1])):
         return None
-    matrix = copy.copy(value)
-    matrix.data, matrix.indices, matrix.indptr = data, columns, starts
+    matrix = csr_of(data, columns, starts, value.shape[1])
     matrix.has_canonical_format = True
     return matrix
 

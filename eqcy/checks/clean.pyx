@@ -4,7 +4,7 @@ They take *clean* arrays, which are float64 and of the right shape already.
 """
 
 cimport numpy as cnp
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
 from eqcy.linalg.vectors cimport as_limit, fill, largest
@@ -12,6 +12,7 @@ from eqcy.linalg.vectors cimport as_limit, fill, largest
 cnp.import_array()
 
 cdef Py_ssize_t MOST_ENTRIES = 1_000_000  # a larger array needs a check of the free memory
+cdef Py_ssize_t LONGEST_CENTER = 10_000  # and so does a solve with more variables
 
 
 cpdef Py_ssize_t first_bad_entry(cnp.ndarray array, bint allow_infinite) noexcept:
@@ -61,6 +62,16 @@ def clean_affine(M, q):
         return None
     M = clean_copy(M, 2, cnp.PyArray_SIZE(q) * cnp.PyArray_SIZE(q), False)
     return None if M is None or len(M) != len(q) else (M, q)
+
+
+def clean_ball(center, radius):
+    """The `clean_copy` of a short center, a positive radius and the center's size; else None."""
+    if not (isinstance(radius, float) and 0 < <double>radius < INFINITY):
+        return None
+    center = clean_copy(center, 1, None, False)
+    if center is None or not 0 < cnp.PyArray_SIZE(center) <= LONGEST_CENTER:
+        return None
+    return center, <double>radius, cnp.PyArray_SIZE(center)
 
 
 def with_infinities(cnp.ndarray bounds, double infinity):

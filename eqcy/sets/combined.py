@@ -180,7 +180,9 @@ class Intersection(_Combined):
         self._hold(sized, Intersection)
         self.linear = linear.intersection([part.linear for part in sized])
         self.is_polyhedral = all(part.is_polyhedral for part in sets)
-        self.require_linear_part_nonempty(quick=True)
+        # Each member has checked its own rows and bounds.
+        if sum(bool(part.linear.m or part.linear.bounded.size) for part in sized) > 1:
+            self.require_linear_part_nonempty(quick=True)
 
     def _flattened(self) -> Iterator[ConvexSet]:
         for part in self.sets:

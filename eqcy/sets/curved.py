@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from eqcy.checks.arrays import as_dense, as_matrix, as_vector, is_number
-from eqcy.checks.clean import filled
+from eqcy.checks.clean import clean_ball, filled
 from eqcy.checks.scalars import as_number, as_size
 from eqcy.functions.convex import AbsoluteSum, Convex, Quadric
 from eqcy.linalg.arrays import AnyMatrix, Array
@@ -31,12 +31,13 @@ _euclidean = functools.lru_cache(Euclidean)  # a product may have thousands of b
 
 class _Centered(ConvexSet):
     def __init__(self, center: ArrayLike, radius: float, n: int | None = None) -> None:
-        fills = n is not None and is_number(center)
-        self.center = center = as_vector(center, "center", n, broadcast=fills)
-        self.radius = radius = as_number(radius, "radius", least=0)
-        self.n = n = as_size(len(center), "the length of center")
-        self.is_polyhedral = radius == 0
-        self.linear = Linear.free(n) if radius else Linear.bounds(center, center)
+        self.center = as_vector(center, "center", n, broadcast=is_number(center))
+        self.radius = as_number(radius, "radius", least=0)
+        self.n = as_size(self.center.size, "the length of center")
+        self.is_polyhedral = self.radius == 0
+        self.linear = (
+            Linear.bounds(self.center, self.center) if self.is_polyhedral else Linear.free(self.n)
+        )
 
     def extent(self) -> float:
         return float(np.abs(self.center).max()) + self.radius
@@ -70,7 +71,11 @@ class Ball(_Centered):
     """
 
     def __init__(self, center: ArrayLike, radius: float, space: Space | None = None) -> None:
-        super().__init__(center, radius, None if space is None else require_space(space).n)
+        if space is None and (clean := clean_ball(center, radius)):
+            self.center, self.radius, self.n = clean
+            self.linear = Linear.free(self.n)
+        else:
+            super().__init__(center, radius, None if space is None else require_space(space).n)
         self._space = space or _euclidean(self.n)
 
     def _axes(self) -> Array:

@@ -70,6 +70,14 @@ def _kkt_pattern(J: AnyMatrix, A: AnyMatrix) -> Pattern:
     return Pattern(*symmetric_pattern(rows, columns, np.arange(n + m)))
 
 
+def _band_work(J: AnyMatrix, A: AnyMatrix) -> float:
+    """A bound on the work of a factorisation that needs no pattern: a band, and full rows."""
+    rows, columns, _ = nonzeros(J.base if isinstance(J, RankOneUpdate) else J)
+    coupling = np.count_nonzero(np.diff(A.indptr) > 1) if sparse.issparse(A) else A.shape[0]
+    width = float(np.abs(rows - columns).max(initial=0) + coupling)
+    return float(A.shape[1] + coupling) * width**2 / 2
+
+
 class Costs:
     """The work of a Newton run, of one of its iterations, and of one first-order step."""
 
@@ -108,8 +116,10 @@ class Costs:
             return min(self.dense, _MESH_FACTOR * self.n**1.5)
         if not is_sparse_enough(J, A):
             return self.dense
-        solves, pattern = _SOLVES_PER_ENTRY * (entries(J) + entries(A)), _kkt_pattern(J, A)
-        bound = solves + envelope_work(pattern)
+        solves = _SOLVES_PER_ENTRY * (entries(J) + entries(A))
+        if (bound := solves + _band_work(J, A)) <= enough:
+            return bound
+        bound = solves + envelope_work(pattern := _kkt_pattern(J, A))
         return bound if bound <= enough else solves + factor_work(pattern)
 
     @cached_property

@@ -17,6 +17,7 @@ from eqcy.solvers.newton._linearization cimport Linearization, regularization
 import numpy as np
 from scipy import sparse
 
+from eqcy.linalg.arrays import csr_of
 from eqcy.solvers.newton._linearization import Dense
 from eqcy.solvers.newton._sparse import Sparse
 from eqcy.solvers.newton.density import is_sparse_enough
@@ -122,7 +123,7 @@ cdef class Condensed(Linearization):
         starts[kept:] -= first - end
         columns = np.concatenate([columns[:end], columns[first:]])
         values = np.concatenate([self.A.source.data[:end], self.A.source.data[first:]])
-        self.rows = Matrix(sparse.csr_array((values, columns, starts), (starts.size - 1, self.n)))
+        self.rows = Matrix(csr_of(values, columns, starts, self.n))
         limits = limits[heads[:kept + self.count]]
         if is_sparse_enough(J.source, self.rows.source):
             self.inner = Sparse(self.rows, cones, "auto", limits)

@@ -17,7 +17,7 @@ from eqcy.bifunctions.base import Diagonal
 from eqcy.core.problem import Problem
 from eqcy.core.result import Multipliers
 from eqcy.functions.maps import Map
-from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.arrays import AnyMatrix, Array, csr_of
 from eqcy.mappings.simple import Projection
 from eqcy.operators.base import Affine, Operator
 from eqcy.operators.entropic import WithEntropy
@@ -54,9 +54,9 @@ class _Rows:
             return np.empty((0, n))
         rows, columns, values = map(np.concatenate, zip(*self.entries, strict=True))
         if self.count * n > _DENSE_ENTRIES + _DENSE_PER_NONZERO * values.size:
-            order = rows.argsort(kind="stable")  # SciPy's own conversion takes five times as long
+            order = rows.argsort(kind="stable")
             starts = np.bincount(rows + 1, minlength=self.count + 1).cumsum()
-            return sparse.csr_array((values[order], columns[order], starts), (self.count, n))
+            return csr_of(values[order], columns[order].astype(np.intp, copy=False), starts, n)
         A = np.zeros((self.count, n))
         A[rows, columns] = values
         return A
