@@ -1,5 +1,6 @@
 """Balls, ellipsoids and the second-order cone."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from eqcy.checks.arrays import as_dense, as_matrix, as_vector, is_number
-from eqcy.checks.clean import filled
+from eqcy.checks.clean import clean_ball, filled
 from eqcy.checks.scalars import as_number, as_size
 from eqcy.functions.convex import AbsoluteSum, Convex, Quadric
 from eqcy.linalg.arrays import AnyMatrix, Array
@@ -25,6 +26,7 @@ from eqcy.spaces.geometry import Geometry
 
 _ASYMMETRY = 1e-6  # of the largest entry: data in single precision are no more symmetric
 _ROUNDING = 1e-12  # of the norm: an eigenvalue this far below zero is zero
+_euclidean = functools.lru_cache(Euclidean)  # a product may have thousands of balls
 
 
 class _Centered(ConvexSet):
@@ -69,8 +71,12 @@ class Ball(_Centered):
     """
 
     def __init__(self, center: ArrayLike, radius: float, space: Space | None = None) -> None:
-        super().__init__(center, radius, None if space is None else require_space(space).n)
-        self._space = space or Euclidean(self.n)
+        if space is None and (clean := clean_ball(center, radius)):
+            self.center, self.radius, self.n = clean
+            self.linear = Linear.free(self.n)
+        else:
+            super().__init__(center, radius, None if space is None else require_space(space).n)
+        self._space = space or _euclidean(self.n)
 
     def _axes(self) -> Array:
         return np.ones(self.n) if self._space.inner_weights is None else self._space.inner_weights
