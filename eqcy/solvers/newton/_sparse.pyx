@@ -29,6 +29,9 @@ cdef double ACCURATE = 1e-7  # a relative residual that is enough for a Newton s
 cdef double INACCURATE = 1e-5  # and one that calls for better factors
 cdef double ROUNDING = 1e-14  # of the answer: a residual that even the best factors may leave
 cdef double EXPLAINED = 1e-3  # of the right side: the rest of a residual that the shift causes
+# Of the rows' regularization, in an interior step. A multiplier may have to grow by nine digits,
+# and each step misses its row by that growth times the regularization.
+cdef double STEP_SHARE = 1e-2
 cdef double LOST_PIVOT = 1e-6  # the rounding of a pivot that a division by the shift has swamped
 
 
@@ -314,6 +317,7 @@ cdef class Sparse(Linearization):
         cdef double* K = self.shifted.entries
         cdef const double* source = K if self.cones.count else self.K.entries
         cdef const double* scales = self.D_scales
+        cdef double share
         zero(self.order, self.D)
         copy(self.size, D, self.D)
         if self.cones.count:
@@ -327,8 +331,9 @@ cdef class Sparse(Linearization):
         for k in range(self.starts[self.order]):
             K[k] = source[k] * (scales[self.rows[k]] * scales[self.columns[k]])
         for i in range(self.order):
+            share = self.shares[i] * (STEP_SHARE if self.step_error and i >= self.n else 1)
             K[self.diagonal[i]] += 1 if self.D[i] == INFINITY else (
-                (self.D[i] + regularization() * self.shares[i]) * (scales[i] * scales[i])
+                (self.D[i] + regularization() * share) * (scales[i] * scales[i])
             )
         if self.preferred is None:
             with gil:

@@ -368,12 +368,12 @@ cdef class InteriorSteps(NewtonMethod):
         # Step 1, and then steps 2 to 7.
         if not self.system.linearize(self.z):
             return self.restart()
-        if not (self.barrier.newton_diagonal(self.D) and self.system.factor(self.D)):
-            return self.restart()
         self.system.K.step_error = clip(
             STEP_ERROR * sqrt(self.mu / self.initial_mu), LEAST_STEP_ERROR, MOST_STEP_ERROR
         )
-        cdef double length = self.predictor_corrector()
+        cdef double length = 0
+        if self.barrier.newton_diagonal(self.D) and self.system.factor(self.D):
+            length = self.predictor_corrector()
         self.system.K.step_error = 0
         self.step_size = self.line_search(length)
         if self.step_size == 0:
