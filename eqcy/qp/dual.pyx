@@ -230,7 +230,8 @@ cdef class DualNewton(RowProjector):
             before, error = error, self.line_search(xi, y, error)
             if error > SLOW_PROGRESS * before:
                 floor = max(FLOOR_DECREASE * floor, LEAST_FLOOR)
-            if norm(self.n, self.target) > UNBOUNDED * (norm(self.n, xi) + size):
+            # At the origin only the violation gives a scale.
+            if norm(self.n, self.target) > UNBOUNDED * (norm(self.n, xi) + size + before):
                 break
         self.write_cut_multipliers()
         if error <= INFEASIBLE * size:

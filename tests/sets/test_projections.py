@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+import eqcy
 from eqcy import sets, spaces
 from eqcy.qp.projector import Rows
 
@@ -154,3 +155,11 @@ def test_projection_under_cuts_matches_slsqp(kind, space, count):
 def test_empty_curved_set_is_reported(empty):
     with pytest.raises(ValueError, match="empty"):
         empty.project([1.0, 2.0])
+
+
+@pytest.mark.parametrize("C", [sets.Hyperplane([1, 2], 2), sets.Halfspace([-1, -2], -2)], ids=repr)
+def test_the_origin_is_projected_in_lp(C):
+    """The point of least 1.5-norm on a·x = b is a multiple of a²."""
+    S = eqcy.mappings.Projection(C)
+    problem = eqcy.Problem(sets.Whole(2), fixed_points=S, space=spaces.Lp(2, 1.5))
+    np.testing.assert_allclose(eqcy.solve(problem, [0, 0], nearest=True).x, [2 / 9, 8 / 9], 1e-6)
