@@ -122,9 +122,10 @@ def _reduce(item: Any, protocol: int) -> Any:
         return constructed(item, *item)
     if isinstance(item, str | dict):
         return constructed(item, str(item) if isinstance(item, str) else dict(item))
-    if name := _ours(type(item)):
+    name = _ours(type(item))
+    if name and type(item).__reduce__ is object.__reduce__:
         return blank, (name,), item.__getstate__()
-    return object.__reduce_ex__(item, protocol)
+    return object.__reduce_ex__(item, protocol)  # which calls a subclass's own `__reduce__`
 
 
 def stored(item: _Stored) -> _Stored:

@@ -8,6 +8,7 @@ import numpy as np
 from eqcy.linalg.arrays import Array
 from eqcy.operators.linear_map import LinearMap
 from eqcy.operators.product import Product
+from eqcy.pickles import stored
 from eqcy.verdict.criterion import Criterion
 from eqcy.verdict.linked import LinkedCriterion
 
@@ -18,6 +19,7 @@ _ROUNDING = 20 * float(np.finfo(float).eps)  # of a sum's terms
 _SHARES = 0, 1e-3, 1  # of tol, tried in turn so that a true small entry outlasts the errors
 
 
+@stored
 class Link(NamedTuple):
     """A x solves `problem`."""
 

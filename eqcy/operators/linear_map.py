@@ -9,6 +9,7 @@ from eqcy.checks.arrays import as_matrix, returned_vector
 from eqcy.functions.wrapping import is_matrix_free
 from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import largest_eigenvalue_bound
+from eqcy.pickles import stored
 from eqcy.runtime.cached import cached_property
 
 _ADJOINT_ERROR = 1e-4  # of ⟨A x, y⟩'s terms: above single precision's rounding, below any slip
@@ -40,6 +41,7 @@ def _require_transpose(A: "LinearMap") -> None:
         raise ValueError("A.rmatvec is not the transpose of A.matvec: make ⟨A x, y⟩ = ⟨x, Aᵀ y⟩")
 
 
+@stored
 class LinearMap:
     """A from one space to another. Their inner products have these weights, or none."""
 
