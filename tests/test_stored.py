@@ -1,8 +1,9 @@
-"""What version 0.1.0 stored still opens and solves. That version wrote all of data/0.1.0."""
+"""What each version stored still opens and solves. Each wrote its own folder of data/."""
 
 import copy
 import gzip
 import importlib
+import inspect
 import io
 import pickle
 
@@ -65,6 +66,11 @@ def read_catalogue(version):
 
 CATALOGUES = {version: read_catalogue(version) for version in ("0.1.0", "0.2.0", "0.3.0")}
 
+LATEST = CATALOGUES["0.3.0"]
+MODULES = "sets", "operators", "bifunctions", "mappings", "spaces", "schedules", "models", "solvers"
+# Python pickles an exception, a user's solver has the user's name, and `Moves` lasts for one run.
+NOT_STORED = {"ParameterWarning", "TraceError", "CustomSolver", "Moves"}
+
 
 @pytest.fixture(scope="module", params=CATALOGUES)
 def catalogue(request):
@@ -83,8 +89,58 @@ def test_every_kind_of_pickled_problem_solves(version, name):
     problem, result = CATALOGUES[version]["problems"][name]
     again = eqcy.solve(problem)
     assert result.success and again.success
-    assert problem.residual(result.x) < 1e-5 * max(1, np.abs(result.x).max())
+    point = result if isinstance(problem, eqcy.models.Traffic) else result.x  # flows by class
+    assert problem.residual(point) < 1e-5 * max(1, np.abs(result.x).max())
     assert repr(problem) and repr(result)
+    if name not in CATALOGUES["0.2.0"]["problems"]:  # each of these has one solution near its start
+        np.testing.assert_allclose(again.x, result.x, atol=1e-6)
+
+
+def test_the_latest_catalogue_has_every_public_class():
+    found = set()
+
+    class Recorder(pickle.Pickler):
+        def persistent_id(self, item):
+            found.update(type(item).__mro__)
+
+    Recorder(io.BytesIO()).dump(LATEST)
+    modules = eqcy, *(getattr(eqcy, name) for name in MODULES)
+    public = {getattr(module, name) for module in modules for name in module.__all__}
+    assert {kind.__name__ for kind in public - found if inspect.isclass(kind)} == NOT_STORED
+
+
+def test_the_latest_catalogue_names_no_module_but_one():
+    assert eqcy_modules_named_by(pickle.dumps(LATEST)) == {"eqcy.pickles"}
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz", "mat"])
+def test_the_latest_files_open_as_what_was_saved(suffix):
+    folder, result = FOLDER.with_name("0.3.0"), LATEST["problems"]["polyhedron"][1]
+    assert_same_result(eqcy.load_result(folder / f"result.{suffix}"), result)
+    again = eqcy.solve(eqcy.load(folder / f"problem.{suffix}"))
+    np.testing.assert_allclose(again.x, result.x, atol=1e-9)
+
+
+def test_pickled_parameters_can_be_changed_and_differentiated():
+    for name in ("parameters", "equations", "blocks"):
+        for problem, result in (LATEST["problems"][key] for key in (name, f"traced {name}")):
+            np.testing.assert_allclose(eqcy.solve(problem.replace(c=[1, 64])).x, [1, 4])
+            np.testing.assert_allclose(result.vjp([1, 1])["c"], [1 / 12, 1 / 27], 1e-6)
+    np.testing.assert_allclose(LATEST["traced workspace"].update(c=[1, 64]).solve().x, [1, 4])
+    stuck = LATEST["model workspace"].update(mu=2).solve()
+    np.testing.assert_allclose(stuck.x, [1, -1, 0], atol=1e-7)
+
+
+def test_the_latest_reports_keep_their_methods():
+    stack, (roads, flows) = LATEST["stack"], LATEST["problems"]["roads"]
+    assert [status.name for status in stack.status] == ["SOLVED", "SOLVED", "ERROR"]
+    np.testing.assert_allclose(stack[0].vjp([1, 0, 0])["lb"], stack[0].sensitivity("lb")[0])
+    assert len(LATEST["solutions"]) == 3 and LATEST["solutions"].complete
+    economy, result = LATEST["problems"]["traced agents"]
+    np.testing.assert_allclose(economy.agents_at(result)["seller"].ineq, LATEST["agent"].ineq, 1e-6)
+    assert str(LATEST["seeded comparison"].wide_table()) == str(LATEST["wide table"])
+    assert str(roads.link_table(flows)) == str(LATEST["link table"])
+    assert roads.routes(flows, 1, 2, "cars") == LATEST["routes"]
 
 
 @pytest.mark.parametrize(
@@ -149,9 +205,10 @@ def test_new_pickles_name_no_module_but_one(catalogue):
 
 @pytest.mark.slow
 def test_a_pickle_opens_where_nothing_of_eqcy_is_imported_yet():
-    for version in ("0.1.0", "0.2.0"):
+    for version in CATALOGUES:
         path = FOLDER.with_name(version) / "catalogue.pickle.gz"
-        done = python("-c", f"import gzip, pickle; pickle.load(gzip.open({str(path)!r}))")
+        script = f"import gzip, pickle, sys; sys.path.append({str(ROOT)!r})\n"
+        done = python("-c", script + f"pickle.load(gzip.open({str(path)!r}))")
         assert done.returncode == 0, done.stderr
 
 

@@ -1,19 +1,21 @@
-"""Writes catalogue.pickle.gz. Run it in the folder of a release, with that release.
+"""Writes the folder of this release: python -m tests.data.write_catalogue.
 
-It holds every kind of set, part, space, model, example and solver that version 0.1.0 has. Its
-functions come from NumPy and `functools`, so the pickles name no module of the tests.
+The catalogue holds every public class that pickles. Beside it are a problem file and a result file
+in each format.
 """
 
 import gzip
 import inspect
 import pickle
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 import eqcy
 from eqcy import bifunctions, examples, mappings, models, operators, sets, solvers, spaces
+from tests.data import stored_functions as own
 
 M, q = np.array([[3.0, 1, 0], [-1, 2, 1], [0, -1, 4]]), np.array([-6.0, 2, -9])
 F, box, ball = operators.Affine(M, q), sets.Box(-1, 1, 3), sets.Ball([0, 0, 0.5], 1)
@@ -45,6 +47,7 @@ MAPPINGS = {
     "affine map": half,
     "average": mappings.Average([mappings.Projection(ball), half]),
     "composition": mappings.Composition(mappings.Projection(ball), half),
+    "family": mappings.Family(own.member, own.halving, terms=3),
     "function": mappings.Function(np.cos),
     "multivalued": mappings.Multivalued(partial(np.multiply, [[0.5], [0.25]])),
     "subgradient projection": mappings.SubgradientProjection(level),
@@ -75,13 +78,50 @@ PROBLEMS = {
     "cournot": models.Cournot(models.LinearDemand(10, 1), [1, 2, 3], owner=["a", "b", "a"]),
     "isoelastic": models.Cournot(models.IsoelasticDemand(100, 1.5), [1, 2, 3]),
 }
+blocks = [models.Block("output", ["a", "b"], start=1), models.Block("price", 2, lb=0.1, start=1)]
+agent = models.Agent(own.seller, ["output"], constraints=own.capacity, name="seller")
+line = eqcy.Problem(sets.Box(0, 1), operator=operators.Affine([[1, 1], [1, 1]], [-1, -1]))
+links = {"from_node_id": [1, 1, 3], "to_node_id": [2, 3, 2], "free_flow_time": [10, 4, 4]}
+links |= {"capacity": 20, "allowed_uses": ["", "auto", "auto"]}
+vehicles = [
+    models.VehicleClass("cars", {(1, 2): 30}),
+    models.VehicleClass("buses", {(1, 2): 2}, uses="bus"),
+]
+WITH_FUNCTIONS = {
+    "parameters": models.Complementarity(own.cubes, np.zeros(2), parameters={"c": [8, 27]}),
+    "equations": models.Equations(own.cubes, [-9, 0], parameters={"c": [-8, 27]}),
+    "blocks": models.BlockModel(own.block_cubes, [models.Block("x", 2)], {"c": [8, 27]}),
+    "agents": models.BlockModel(own.market, blocks, {"most": 3}, agents=[agent]),
+    "qvi": models.QVI(box, own.ceiling, operator=F),
+    "quasi-equilibrium": models.QVI(box, own.ceiling, bifunction=quadratic),
+    "inclusion": models.Inclusion(shifted, own.resolvent, 3),
+    "kinks": eqcy.Problem(sets.Box(-5, 5, 3), bifunction=own.kinked),
+    "split": models.Split(line, [[1, -1]], eqcy.Problem(sets.Box(0.5, 1, 1), operator=np.sinh)),
+    "road times": models.Traffic(links, vehicles, cost=own.times),
+}
+TRACED = "level set", "function", "open size", "mixed", "saddle function", "minimization", "fk-a1"
+WITH_FUNCTIONS |= {name: PROBLEMS[name] for name in TRACED}
+PROBLEMS |= {
+    **WITH_FUNCTIONS,
+    **{f"traced {name}": eqcy.trace(problem) for name, problem in WITH_FUNCTIONS.items()},
+    "bimatrix game": models.BimatrixGame([[2, 0], [0, 1]], [[0, 1], [3, 0]]),
+    "normal form": models.NormalFormGame(np.sin(np.arange(24) ** 2).reshape(3, 2, 2, 2)),
+    "contact": models.FrictionalContact(np.eye(3), [-1, 1, 0], 0.5),
+    "entropy": eqcy.Problem(
+        SETS["simplex"], bifunction=bifunctions.Mixed(F, bifunctions.Entropy())
+    ),
+    "split feasibility": models.SplitFeasibility(box, M, ball),
+    "roads": models.Traffic(links, vehicles),
+    "nl": eqcy.load(Path(__file__).with_name("binary.nl")),
+}
 kinds = [getattr(solvers, name) for name in solvers.__all__]
 kinds = [kind for kind in kinds if issubclass(kind, eqcy.Solver) and not inspect.isabstract(kind)]
 SOLVERS = [*(kind() for kind in kinds), solvers.Halpern(eqcy.schedules.Harmonic(0, 1, 3))]
+SOLVERS.append(solvers.Popov().with_inertia(0.1, x1=[0.5, 0, 1]).with_viscosity(np.tanh))
 
 
 def first_steps(solver):
-    for name in ("open box", "affine map"):
+    for name in ("open box", "affine map", "split", "roads"):
         try:
             return name, solver.solve(PROBLEMS[name], max_iter=5, tol=0)
         except ValueError:
@@ -92,7 +132,10 @@ def solved(problem):
     return problem, eqcy.solve(problem, history=problem.n <= 3)
 
 
-market = PROBLEMS["cournot"]
+market, roads, economy = PROBLEMS["cournot"], PROBLEMS["roads"], PROBLEMS["agents"]
+flows, iterates = eqcy.solve(roads), []
+eqcy.solve(PROBLEMS["ball"], callback=iterates.append)
+seeded = eqcy.compare("harker", {eqcy.Math("x"): "Popov"}, seeds=2, max_iter=5)
 CATALOGUE = {
     "problems": {name: solved(problem) for name, problem in PROBLEMS.items() if problem.n <= 30},
     "solvers": [(solver, *run) for solver in SOLVERS if (run := first_steps(solver))],
@@ -102,6 +145,22 @@ CATALOGUE = {
     "diagnosis": eqcy.diagnose(PROBLEMS["simplex"]),
     "comparison": eqcy.compare(["harker"], ["auto", "Popov"]),
     "bifunction": PROBLEMS["saddle function"].nikaido_isoda(),
+    "traced workspace": eqcy.prepare(PROBLEMS["traced parameters"]),
+    "model workspace": eqcy.prepare(PROBLEMS["contact"]),
+    "stack": eqcy.solve_affine(M, [q, -q, [np.nan, 0, 0]], lb=0),
+    "solutions": eqcy.find_all(models.BimatrixGame(np.eye(2), np.eye(2))),
+    "agent": economy.agents_at(eqcy.solve(economy))["seller"],
+    "iterate": iterates[0],
+    "seeded comparison": seeded,
+    "wide table": seeded.wide_table(),
+    "link table": roads.link_table(flows),
+    "routes": roads.routes(flows, 1, 2, "cars"),
+    "system optimum": roads.system_optimum(),
+    "arguments": [*blocks, agent, *vehicles, bound],
 }
-with gzip.open("catalogue.pickle.gz", "wb") as file:
-    pickle.dump(CATALOGUE, file)
+folder = Path(__file__).with_name(eqcy.__version__)
+folder.mkdir(exist_ok=True)
+(folder / "catalogue.pickle.gz").write_bytes(gzip.compress(pickle.dumps(CATALOGUE), mtime=0))
+for suffix in ("json", "npz", "mat"):
+    for name, item in zip(("problem", "result"), CATALOGUE["problems"]["polyhedron"], strict=True):
+        eqcy.save(item, folder / f"{name}.{suffix}")
