@@ -1,6 +1,6 @@
 """The residual of a point, and the two tests that decide success.
 
-docs/concepts.md defines them. These words are used throughout:
+docs/success.md defines them. These words are used throughout:
 
 - The *field* is the vector field that is tested: F, a subgradient of f(x, ·) at x, or x − S x.
 - The *terms* of row i are Σⱼ |∂Fᵢ/∂xⱼ| |xⱼ|, and the *length* of a variable is its own size.
