@@ -55,6 +55,7 @@ def figures():
     """Plots need no screen, and are closed after the test."""
     import matplotlib.pyplot as plt
 
+    plt.close("all")  # any that the command drew: Matplotlib 3.8 warns if it switches with one open
     plt.switch_backend("Agg")
     yield
     plt.close("all")

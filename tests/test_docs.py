@@ -6,7 +6,6 @@ import pkgutil
 import re
 import runpy
 
-import matplotlib.pyplot as plt
 import pytest
 
 import eqcy
@@ -28,9 +27,8 @@ BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S)
     [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))],
     ids=lambda page: page.name,
 )
-def test_a_pages_blocks_run(page, tmp_path, monkeypatch, capsys):
+def test_a_pages_blocks_run(page, tmp_path, monkeypatch, capsys, figures):
     monkeypatch.chdir(tmp_path)
-    plt.switch_backend("Agg")
     names = {"__name__": "__main__"}
     for code, shown in BLOCK.findall(page.read_text("utf-8")):
         for layer in LAYERS:
@@ -39,7 +37,6 @@ def test_a_pages_blocks_run(page, tmp_path, monkeypatch, capsys):
         exec(code, names)
         printed = capsys.readouterr().out
         assert printed == shown or not shown
-    plt.close("all")
 
 
 def test_links_lead_to_files():

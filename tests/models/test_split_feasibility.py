@@ -42,7 +42,8 @@ def test_every_solver_has_the_same_verdict(name):
         pytest.skip("it takes no nonlinear operator")
     result = eqcy.solve(apart, method=name, max_iter=200)
     assert not result.success and f"{result.residual:.3g} from Q" in result.message
-    assert result.residual == apart.residual(result.x) >= 5 - 1e-6
+    outside = np.linalg.norm(A @ (result.x - CUBE.project(result.x)))  # some iterates may leave C
+    assert result.residual == apart.residual(result.x) >= 5 - outside - 1e-6
     around = SplitFeasibility(CUBE, A, sets.Ball([1.5, 0], 1))
     assert eqcy.solve(around, 0.5, method=name, max_iter=200).success
 

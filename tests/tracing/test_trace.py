@@ -396,7 +396,7 @@ def test_threads_that_trace_leave_the_warning_filters_alone():
     assert_same(*results)
 
 
-def test_limits_and_ctrl_c():
+def test_limits_and_ctrl_c(ctrl_c):
     traced, endless = trace(Problem(BOX, bifunction=kinked)), {"tol": 0, "max_iter": 10**9}
     step = eqcy.solvers.Extragradient(1e-9)
     assert step.solve(traced, time_limit=0.02, **endless).status is Status.TIME_LIMIT
