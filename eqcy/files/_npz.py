@@ -125,8 +125,6 @@ def write(data: dict[str, Any], stream: BinaryIO) -> None:
             flat |= {f"{key}_{part}": entry for part, entry in group.items() if entry is not None}
         elif value is not None:
             flat[key] = np.array(value, str) if isinstance(value, list) else value
-    # As `numpy.savez`, which in NumPy 2.0 leaves the archive open if a write fails.
-    with zipfile.ZipFile(stream, "w") as archive:
-        for key, value in flat.items():
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                npy.write_array(member, np.asanyarray(value))
+    whole = io.BytesIO()  # NumPy 2.0 leaves its archive open if a write to the stream fails
+    np.savez(whole, **flat)
+    stream.write(whole.getbuffer())
