@@ -26,7 +26,8 @@ def test_check_grads(jax, stacked, order):
 
     data = drawn(np.random.default_rng(len(stacked)), stacked, 2)
     data |= {} if "lb" in stacked else {"lb": -1.0}
-    with jax.enable_x64():
+    home = jax if hasattr(jax, "enable_x64") else jax.experimental  # that of older versions
+    with home.enable_x64():
         np.testing.assert_allclose(layer(data), eqcy.solve_affine(**data).x, atol=1e-9)
         check_grads(jax.jit(layer), (data,), order, eps=1e-6)
 
