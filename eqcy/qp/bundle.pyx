@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from eqcy.functions.convex cimport Convex
 from eqcy.linalg.roots cimport Root, root_next, root_start
 from eqcy.linalg.vectors cimport (
-    add, combine, copy, distance, dot, fill, norm, scale, subtract, zero,
+    add, combine, copy, distance, dot, fill, larger, norm, scale, subtract, zero,
 )
 from eqcy.qp.projector cimport EMPTY, EXACT, INEXACT, Projector, Rows
 from eqcy.runtime.kernel cimport to_array
@@ -33,6 +33,7 @@ cdef enum:
     BASE_STEPS = 500
     STEPS_PER_VARIABLE = 150
     STEPS_VARIABLE_CAP = 100
+    MOST_CLOSE = 30  # steps within the master's rounding, where many planes meet and it can cycle
 
 cdef double SUM_TOLERANCE = 1e-13  # in the sum of the multipliers, a little above its rounding
 cdef double LEAST_UNIT = 1e-3  # of ‖ξ‖: a unit for s where h is flat
@@ -41,6 +42,7 @@ cdef double LEAST_UNIT = 1e-3  # of ‖ξ‖: a unit for s where h is flat
 cdef double FAR = 1e3
 cdef double TINY = 1e-150  # the same if ξ is 0 too; its square does not underflow
 cdef double ROUNDING = 4 * DBL_EPSILON  # of the terms of a plane's value
+cdef double MASTER_ROUNDING = 1e-14  # of its target: a violation that the master may not see
 cdef double GAP_MARGIN = 1e3  # roundings: a stalled iteration with a larger gap is inexact
 cdef double RESOLUTION = 1e-7  # values known to 16 digits place a smooth minimum to about 8
 cdef double NORMAL_NOISE = 1e-12  # of its terms: a shorter normal is only rounding
@@ -64,6 +66,7 @@ cdef class Bundle(Projector):
     cdef double* work
     cdef double* last
     cdef double height
+    cdef double violation  # the largest distance from the point to a plane that has just cut it off
     cdef double s_unit  # 0 while there is no objective
 
     def __init__(self, Geometry space not None, linear, list constraints, Rows cuts):
@@ -133,11 +136,12 @@ cdef class Bundle(Projector):
         cdef Py_ssize_t i
         cdef double height = 0
         cdef int added = 0
-        self.slope[self.n] = 0
+        self.slope[self.n] = self.violation = 0
         for i in range(self.count):
             (<Convex>self.constraints[i]).minorant(self.location, self.slope, &height)
             if not height <= noise * norm(self.n, self.slope):
                 self.add_plane(dot(self.n, self.slope, self.point) - height, False)
+                self.violation = larger(self.violation, height / norm(self.n, self.slope))
                 added += 1
         return added
 
@@ -198,7 +202,7 @@ cdef class Bundle(Projector):
     cdef int project(self, const double* xi, double* y) except -1 nogil:
         cdef Py_ssize_t n = self.n, step
         cdef double size = 0, height = 0, shortfall = 0, gap = 0, noise = 0, grid = 0, moved
-        cdef int added, outcome = INEXACT
+        cdef int added, close = 0, outcome = INEXACT
         if self.restart(xi) == EMPTY:
             return EMPTY
         self.calls += 1
@@ -221,7 +225,8 @@ cdef class Bundle(Projector):
                     self.cut_objective(height)
                     added += 1
             moved = distance(n, self.point, self.last)
-            if not added or (step and moved <= DBL_EPSILON * (size + grid)):
+            close += self.violation <= MASTER_ROUNDING * size and gap <= GAP_MARGIN * noise
+            if not added or close > MOST_CLOSE or (step and moved <= DBL_EPSILON * (size + grid)):
                 noise += ROUNDING * self.s_unit * grid
                 outcome = EXACT if gap <= GAP_MARGIN * noise else INEXACT
                 break

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 from eqcy import sets, spaces
 from eqcy.qp.projector import Rows
@@ -154,3 +154,14 @@ def test_projection_under_cuts_matches_slsqp(kind, space, count):
 def test_empty_curved_set_is_reported(empty):
     with pytest.raises(ValueError, match="empty"):
         empty.project([1.0, 2.0])
+
+
+def test_projection_on_a_corner_of_many_kinks():
+    C = sets.LevelSet(lambda x: norm(x, 1) + x @ x - 1, lambda x: np.sign(x) + 2 * x, 9)
+    for x in 10 * np.random.default_rng(0).normal(size=(150, 9)):
+
+        def shrunk(multiplier, x=x):
+            return np.sign(x) * np.maximum(np.abs(x) - multiplier, 0) / (1 + 2 * multiplier)
+
+        exact = shrunk(brentq(lambda t: norm(shrunk(t), 1) + norm(shrunk(t)) ** 2 - 1, 0, 99))
+        np.testing.assert_allclose(C.project(x), exact, atol=1e-5)
