@@ -147,7 +147,9 @@ cdef class Driver(Kernel):
         return not (rate < 0 and self.nit + fmax(left, 0) < self.break_even)
 
     cdef int inspect(self, int status, bint due) except -1 nogil:
-        cdef double entered = clock(), elapsed = entered - self.began - self.measuring
+        cdef bint timed = self.watching or self.plain or self.observer is not None
+        cdef double entered = clock() if timed else 0
+        cdef double elapsed = entered - self.began - self.measuring
         if not isfinite(largest(self.method.n, self.method.x)):
             self.monitor.current = NAN
             status = NOT_FINITE if status == CONTINUE else status
@@ -164,7 +166,8 @@ cdef class Driver(Kernel):
         if status == SOLVED and self.nit:  # the monitor may have set entries of x to zero
             self.step_length = self.space.distance(self.method.x, self.previous)
         status = self.show(status, True, elapsed)
-        self.measuring += clock() - entered
+        if timed:
+            self.measuring += clock() - entered
         return status
 
     cdef int view(self, bint measured) except -1 nogil:

@@ -1,5 +1,6 @@
 """Solves on a polyhedron with no Python between the steps."""
 
+cimport numpy as cnp
 from cpython.type cimport PyType_GenericNew
 from libc.math cimport INFINITY, NAN, isfinite
 
@@ -21,6 +22,8 @@ from eqcy.solvers.newton.opening import may_pivot
 from eqcy.solvers.outcome import SOLVED_MESSAGE
 from eqcy.verdict.error import affine_error_test
 
+cnp.import_array()
+
 # The attributes that all successes share. To copy them is quicker than to call `new_result`.
 cdef dict SUCCESS = vars(
     new_result(x=None, status=Status.SOLVED, message=SOLVED_MESSAGE, method="InteriorPoint")
@@ -33,6 +36,14 @@ cdef inline object instance_of(type kind, dict attributes):
     return instance
 
 
+cdef inline object part_of(cnp.ndarray block, Py_ssize_t start, cnp.npy_intp size):
+    # block[start : start + size], which takes half the time of an array with its own memory.
+    cdef double* first = <double*>cnp.PyArray_DATA(block) + start
+    cdef cnp.ndarray part = cnp.PyArray_SimpleNewFromData(1, &size, cnp.NPY_DOUBLE, first)
+    cnp.set_array_base(part, block)
+    return part
+
+
 cdef inline bint is_finite(Py_ssize_t size, const double* values) noexcept nogil:
     return values == NULL or isfinite(largest(size, values))
 
@@ -41,13 +52,14 @@ cdef object result_of(
     Py_ssize_t n, Py_ssize_t inequalities, Py_ssize_t equalities, const double* answer,
     const Record* record, snapshot,
 ):
-    cdef const double* bounds = answer + n + inequalities + equalities
+    cdef Py_ssize_t m = inequalities + equalities
+    block = to_array(m + 2 * n, answer + n)
     cdef dict fields = SUCCESS.copy()
     fields["multipliers"] = instance_of(Multipliers, {
-        "ineq": to_array(inequalities, answer + n),
-        "eq": to_array(equalities, answer + n + inequalities),
-        "lower": to_array(n, bounds),
-        "upper": to_array(n, bounds + n),
+        "ineq": part_of(block, 0, inequalities),
+        "eq": part_of(block, inequalities, equalities),
+        "lower": part_of(block, m, n),
+        "upper": part_of(block, m + n, n),
     })
     fields["x"], fields["sensitivity_data"] = to_array(n, answer), snapshot
     fields["residual"], fields["time"] = record.residual, record.time
