@@ -8,22 +8,24 @@ from scipy import sparse
 
 from eqcy.bifunctions.base import Bifunction
 from eqcy.checks.arrays import as_dense, as_matrix, as_offset
+from eqcy.checks.clean import filled
 from eqcy.functions.convex import Convex, Quadric
 from eqcy.functions.maps import AffineMap, Map
 from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.dense import frobenius_bound, is_diagonal, largest_entry
 from eqcy.linalg.spectra import (
     eigenpairs,
     in_orthonormal_basis,
     is_dense_enough,
     is_semidefinite,
-    quick_norm_bound,
     scaled,
     spectral_norm,
 )
 from eqcy.operators.base import Affine
 from eqcy.pickles import stored
-from eqcy.qp.polyhedral import is_large_and_sparse, quadratic_projector
+from eqcy.qp.polyhedral import is_large_and_sparse, quadratic_projector, suits_factored
 from eqcy.qp.projector import Projector, Rows
+from eqcy.qp.quadratic import Factored
 from eqcy.runtime.cached import cached_property
 from eqcy.runtime.kernel import Kernel
 from eqcy.sets.base import ConvexSet
@@ -37,6 +39,10 @@ def _row_major(matrix: AnyMatrix) -> AnyMatrix:
     return (np.ascontiguousarray if isinstance(matrix, np.ndarray) else sparse.csr_array)(matrix)
 
 
+def _entries(matrix: AnyMatrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.data
+
+
 @stored
 class _Split:
     """f(x, y) = (B x + b)·(y − x) + ½ yᵀ S y − ½ xᵀ S x, in one inner product."""
@@ -47,22 +53,24 @@ class _Split:
         self.weights = weights
         self.B, self.S = _row_major(P - Q.T), _row_major(Q + Q.T)
         self.b = q if weights is None else weights * q
-        self.size = float(abs(self.S).max())
+        self.size = largest_entry(_entries(self.S))
         if self.size and not is_semidefinite(self.S, _SEMIDEFINITE * self.size * q.size**0.5):
             raise ValueError(
                 "Q must be positive semidefinite, or f is not convex in y. The operator "
                 "operators.Affine(P + Q, q) has the same stationary points and takes any Q"
             )
 
+    @property
+    def is_diagonal(self) -> bool:
+        if isinstance(self.S, np.ndarray):
+            return is_diagonal(self.S)
+        return np.count_nonzero(self.S.data) == np.count_nonzero(self.S.diagonal())
+
     @cached_property
-    def diagonal_form(self) -> tuple[Array, Array | None] | None:
-        """The eigenvalues of S, and its eigenvectors as rows; None if they cost too much."""
-        diagonal = self.S.diagonal()
-        entries = self.S if isinstance(self.S, np.ndarray) else self.S.data
-        if np.count_nonzero(entries) == np.count_nonzero(diagonal):
-            return np.maximum(diagonal, 0), None
-        if not is_dense_enough(self.S):
-            return None
+    def diagonal_form(self) -> tuple[Array, Array | None]:
+        """The eigenvalues of S, and its eigenvectors as rows or None for the standard basis."""
+        if self.is_diagonal:
+            return np.maximum(self.S.diagonal(), 0), None
         curvature, vectors = eigenpairs(in_orthonormal_basis(self.S, self.weights))
         basis = vectors.T if self.weights is None else vectors.T * self.weights**-0.5
         return np.maximum(curvature, 0), np.ascontiguousarray(basis)
@@ -101,7 +109,7 @@ class Quadratic(Bifunction):
         self.P, self.Q = as_matrix(P, "P", square=True), as_matrix(Q, "Q", square=True)
         if self.P.shape != self.Q.shape:
             raise ValueError(f"P and Q need the same shape, not {self.P.shape} and {self.Q.shape}")
-        if sparse.issparse(self.P) != sparse.issparse(self.Q):
+        if type(self.P) is not type(self.Q):
             self.P, self.Q = as_dense(self.P, "P"), as_dense(self.Q, "Q")
         self.n = self.P.shape[0]
         self.q = as_offset(q, "q", self.n)
@@ -122,7 +130,7 @@ class Quadratic(Bifunction):
 
     def convex_part(self, space: Space, counted: list[Kernel]) -> Convex | None:
         split = self.splitting(space)
-        return Quadric(split.S, np.zeros(self.n), 0.0) if split.size else None
+        return Quadric(split.S, filled(self.n, 0.0), 0.0) if split.size else None
 
     def prox_solver(
         self, C: ConvexSet, space: Space, geometry: Geometry, cuts: Rows | None
@@ -130,10 +138,18 @@ class Quadratic(Bifunction):
         split = self.splitting(space)
         if not split.size:
             return C.projector(geometry, cuts)
-        form = split.diagonal_form if C.is_polyhedral and geometry.p == 2 else None
-        if form is None or (form[1] is not None and is_large_and_sparse(C.linear)):
-            return C.convex_program(geometry, cuts)
-        return quadratic_projector(C.linear, geometry, cuts, *form)
+
+        def diagonalized() -> Projector:
+            return quadratic_projector(C.linear, geometry, cuts, *split.diagonal_form)
+
+        if C.is_polyhedral and geometry.p == 2:
+            if split.is_diagonal:
+                return diagonalized()
+            if isinstance(split.S, np.ndarray) and suits_factored(C.linear):
+                return Factored(geometry, C.linear, cuts, split.S, diagonalized)
+            if is_dense_enough(split.S) and not is_large_and_sparse(C.linear):
+                return diagonalized()
+        return C.convex_program(geometry, cuts)
 
     def equivalent_operator(self) -> Affine:
         return self._affine
@@ -147,4 +163,4 @@ class Quadratic(Bifunction):
 
     def lipschitz_bound(self, space: Space) -> float:
         split = self.splitting(space)
-        return quick_norm_bound(in_orthonormal_basis(split.B, split.weights))
+        return frobenius_bound(_entries(in_orthonormal_basis(split.B, split.weights)))

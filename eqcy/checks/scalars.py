@@ -18,7 +18,7 @@ def as_number(
     below: float = math.inf,
 ) -> float:  # fmt: skip
     """A finite real number with above < value < below and value >= least."""
-    if type(value) is np.float64:
+    if type(value) is np.float64 or type(value) is int:
         value = float(value)
     elif type(value) is not float:
         if isinstance(value, np.ndarray) and value.size == 1:

@@ -35,7 +35,7 @@ cdef extern from "magnitudes.h" nogil:
         Py_ssize_t m, Py_ssize_t n, const double* A, const double* y, double* out, double* sizes
     )
 
-cdef Py_ssize_t BLAS_ENTRIES = 64 * 64  # below this, the overhead of a BLAS call dominates
+cdef Py_ssize_t BLAS_ENTRIES = 128 * 128  # below this, the overhead of a BLAS call dominates
 
 
 cdef inline void gemv(
@@ -49,8 +49,12 @@ cdef inline void gemv(
 cdef void matvec(
     Py_ssize_t m, Py_ssize_t n, const double* A, const double* x, double* out
 ) noexcept nogil:
+    cdef Py_ssize_t i
     if m * n >= BLAS_ENTRIES:
         gemv(b"T", m, n, 1.0, A, x, 0.0, out)
+    elif n < 8:
+        for i in range(m):
+            out[i] = dot(n, A + i * n, x)
     else:
         small_matvec(m, n, A, x, out)
 

@@ -52,12 +52,10 @@ EQCY_INLINE Py_ssize_t eqcy_index_of(int64_t key) {
     return key > EQCY_INDEX_MASK ? EQCY_INDEX_MASK - (key & EQCY_INDEX_MASK) : -1;
 }
 
-/* The products of x with `count` <= 4 rows; the other sums repeat the first. */
-EQCY_INLINE void eqcy_four_dots(
-    Py_ssize_t count, Py_ssize_t n, const double *a, Py_ssize_t stride, const double *x,
-    double *sums) {
-    const double *b = count > 1 ? a + stride : a, *c = count > 2 ? b + stride : a;
-    const double *d = count > 3 ? c + stride : a;
+/* The products of x with four vectors. */
+EQCY_INLINE void eqcy_dots_of(
+    Py_ssize_t n, const double *a, const double *b, const double *c, const double *d,
+    const double *x, double *sums) {
     eqcy_lanes totals = eqcy_four(0, 0, 0, 0);
     Py_ssize_t j = 0;
 #ifdef __GNUC__
@@ -77,6 +75,14 @@ EQCY_INLINE void eqcy_four_dots(
     double p = sums[0], q = sums[1], r = sums[2], s = sums[3];
     for (; j < n; j++) p += a[j] * x[j], q += b[j] * x[j], r += c[j] * x[j], s += d[j] * x[j];
     sums[0] = p, sums[1] = q, sums[2] = r, sums[3] = s;
+}
+
+/* Those with `count` <= 4 rows; the other sums repeat the first. */
+EQCY_INLINE void eqcy_four_dots(
+    Py_ssize_t count, Py_ssize_t n, const double *a, Py_ssize_t stride, const double *x,
+    double *sums) {
+    const double *b = count > 1 ? a + stride : a, *c = count > 2 ? b + stride : a;
+    eqcy_dots_of(n, a, b, c, count > 3 ? c + stride : a, x, sums);
 }
 
 EQCY_CLONED static void eqcy_matvec(

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.dense import has_cholesky_factor
 from eqcy.linalg.entries import Entries
 from eqcy.linalg.rank_one import RankOneUpdate
 from eqcy.runtime import limits
@@ -190,15 +191,6 @@ def spectral_norm(matrix: AnyMatrix) -> float:
     return top * squared**0.5
 
 
-def quick_norm_bound(matrix: AnyMatrix) -> float:
-    """A bound on the 2-norm of a small dense matrix, within the fourth root of its size."""
-    if not isinstance(matrix, np.ndarray) or matrix.shape[0] > _TINY:
-        return np.inf
-    top = lapack.dlange("M", matrix.T) or 1.0
-    unit = matrix / top
-    return float(top * lapack.dlange("F", unit.T.dot(unit).T) ** 0.5)
-
-
 def eigenpairs(symmetric: AnyMatrix) -> tuple[Array, Array]:
     """As `numpy.linalg.eigh`, whose checks outlast the work on a small matrix."""
     values, vectors, failure = lapack.dsyevd(dense_form(symmetric).T)
@@ -240,9 +232,7 @@ def is_semidefinite(symmetric: AnyMatrix, slack: float) -> bool:
     if n > _TINY and (2 * symmetric.diagonal() + slack > abs(symmetric).sum(axis=1)).all():
         return True  # by Gershgorin's discs
     if is_best_dense(symmetric):
-        shifted = np.array(dense_form(symmetric), float, order="C")
-        shifted.ravel()[:: n + 1] += slack
-        return not lapack.dpotrf(shifted.T, clean=False, overwrite_a=True)[1]
+        return has_cholesky_factor(np.ascontiguousarray(dense_form(symmetric), float), slack)
     try:  # with diagonal pivots, their signs are those of the eigenvalues
         factor = symmetric_factor(symmetric + slack * sparse.eye_array(n))
     except RuntimeError:

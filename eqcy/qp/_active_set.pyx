@@ -3,17 +3,19 @@
 In the variables u = √w y the problem is to find the point nearest c. The dual method of Goldfarb
 and Idnani (1983) starts from the active set of the last projection, and adds one violated
 constraint at a time. If it fails or takes too long, the QP engine solves the problem afresh.
+Given the factor of a full metric, it has no engine, and a failure is INEXACT.
 Constraint ids below n are bounds, and id n + j is row j.
 """
 
+cimport cython
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
-from eqcy.linalg.matrices cimport add_transposed, matvec
 from eqcy.linalg.vectors cimport (
-    add, clip, copy, distance, dot, fill, largest, multiply, norm, scale, zero,
+    add, clip, copy, dot, fill, largest, multiply, norm, scale, zero,
 )
+from eqcy.qp._watch cimport ACTIVE, IMPLIED, Violation, Watch
 from eqcy.qp.factor cimport Factor
-from eqcy.qp.projector cimport EMPTY, EXACT, RowProjector, Rows
+from eqcy.qp.projector cimport EMPTY, EXACT, INEXACT, RowProjector, Rows
 from eqcy.runtime.kernel cimport Kernel, to_array
 from eqcy.spaces.geometry cimport Geometry
 
@@ -28,8 +30,6 @@ cdef double DEPENDENT = 1e-14  # a unit normal this near the span of the active 
 cdef double INDEPENDENT = 1e-6  # a warm start keeps only normals this far from it, for conditioning
 cdef double LOOSENING = 5e-15  # of the data: a few times the rounding of a limit
 cdef double HUGE_MULTIPLIER = 1e6  # times the data: rounding in the limits now moves the answer
-cdef double SAFE_SHARE = 0.99  # of a row's slack; the rest allows for rounding
-cdef double ROUND_UP = 1 + 1e-15  # keeps a long sum of distances an upper bound
 
 cdef enum:
     REMOVALS_PER_FACTOR = 5000  # then refactor, as rotations let orthogonality drift
@@ -37,11 +37,6 @@ cdef enum:
     BASE_STEPS = 50
     STEPS_PER_CONSTRAINT = 5
     STEPS_PER_POLL = 16  # so that a short solve never reads the clock
-
-cdef enum:  # the state of a constraint
-    INACTIVE = 0
-    ACTIVE = 1
-    IMPLIED = 2  # it depends on the active ones, and is skipped for the rest of this solve
 
 cdef enum:  # how the iteration ends
     OPTIMAL = 0
@@ -58,49 +53,41 @@ cdef struct Constraint:
     bint equality
 
 
+@cython.final
 cdef class ActiveSet(RowProjector):
     cdef Factor factor  # of the active normals; its size is their number
+    cdef Watch watch
     cdef Constraint* active
     cdef Constraint* previous  # those to add again after a change of the metric or the rows
     cdef double* multipliers  # of the active constraints
     cdef double* dual_step  # how fast they fall as the new multiplier grows; also scratch
-    cdef double* offsets  # the active constraints' levels in the factor's basis
-    cdef Py_ssize_t offsets_known  # how many of them, from the first, are up to date
-    cdef char* state  # by id
-    # A row with slack s cannot be violated before y has travelled s further.
-    cdef double* safe_until
-    cdef double travelled
-    cdef double all_safe_until  # the least of them over the inactive fixed rows
     cdef double looseness  # how far the limits are moved out; 0 for the exact data
-    cdef double* last_checked
     cdef double* lb
     cdef double* ub
     cdef double* unit  # 1/√w
     cdef double* c
+    cdef double c_norm
     cdef double* u
     cdef double* candidate
-    cdef bint bounded
+    cdef bint has_engine
     cdef bint any_implied
     cdef bint engine_answered
-    cdef Py_ssize_t tracked  # rows for which `state` and `safe_until` have room
     cdef Py_ssize_t edits_seen
     cdef Py_ssize_t metric_seen
     cdef Py_ssize_t removals
     cdef readonly Py_ssize_t engine_calls
 
-    def __init__(self, Geometry space not None, linear, Rows cuts=None):
+    def __init__(self, Geometry space not None, linear, Rows cuts=None, Factor factor=None):
         super().__init__(space, linear, cuts)
-        cdef Py_ssize_t i, n = self.n
-        self.factor = Factor(n)
+        cdef Py_ssize_t n = self.n
+        self.factor, self.has_engine = factor or Factor(n), factor is None
         self.lb, self.ub = self.hold(linear.lb, n), self.hold(linear.ub, n)
-        for i in range(n):
-            self.bounded |= self.lb[i] > -INFINITY or self.ub[i] < INFINITY
+        self.watch = Watch(self.rows, self.fixed, linear.lb, linear.ub)
         self.active = <Constraint*>self.allocate((n + 1) * sizeof(Constraint))
         self.previous = <Constraint*>self.allocate((n + 1) * sizeof(Constraint))
         self.multipliers, self.dual_step = self.vector(n + 1), self.vector(n + 1)
-        self.last_checked, self.unit, self.c = self.vector(n), self.vector(n), self.vector(n)
-        self.u, self.candidate, self.offsets = self.vector(n), self.vector(n), self.vector(n + 1)
-        self.state = <char*>self.allocate(n)
+        self.unit, self.c = self.vector(n), self.vector(n)
+        self.u, self.candidate = self.vector(n), self.vector(n)
         self.metric_seen = -1
 
     cdef Constraint describe(self, Py_ssize_t id, double side) noexcept nogil:
@@ -124,22 +111,26 @@ cdef class ActiveSet(RowProjector):
 
     cdef void activate(self, Constraint constraint, double multiplier) noexcept nogil:
         self.active[self.factor.size], self.multipliers[self.factor.size] = constraint, multiplier
-        self.state[constraint.id] = ACTIVE
+        self.factor.levels[self.factor.size] = constraint.level
+        self.watch.state[constraint.id] = ACTIVE
         self.factor.append()
 
     cdef void activate_if_independent(self, Py_ssize_t id, double side) noexcept nogil:
         cdef Constraint constraint = self.describe(id, side)
         if isfinite(constraint.level) and self.factor.size < self.factor.capacity:
             self.factor.split(self.candidate)
-            if norm(self.n, self.factor.outside) > INDEPENDENT:
+            if sqrt(self.factor.remainder) > INDEPENDENT:
                 self.activate(constraint, 0)
 
+    cdef void deactivate(self, Py_ssize_t id) noexcept nogil:
+        self.watch.release(id)
+        if id >= self.n:
+            self.rows.multipliers[id - self.n] = 0
+
     cdef void drop(self, Py_ssize_t t) noexcept nogil:
-        self.state[self.active[t].id] = INACTIVE
-        if self.active[t].id < self.n + self.fixed:
-            self.all_safe_until = 0
+        self.deactivate(self.active[t].id)
         self.factor.remove(t)
-        self.removals, self.offsets_known = self.removals + 1, min(self.offsets_known, t)
+        self.removals += 1
         for t in range(t, self.factor.size):
             self.active[t], self.multipliers[t] = self.active[t + 1], self.multipliers[t + 1]
 
@@ -147,19 +138,18 @@ cdef class ActiveSet(RowProjector):
         cdef Py_ssize_t t, count = self.factor.size
         for t in range(count):
             self.previous[t] = self.active[t]
-            self.state[self.active[t].id] = INACTIVE
-        self.factor.size = self.removals = self.offsets_known = 0
-        self.all_safe_until = 0
+            self.deactivate(self.active[t].id)
+        self.factor.clear()
+        self.removals = 0
         return count
 
     cdef int refresh(self) except -1 nogil:
         # Bring the factor up to date with the metric and the rows, keeping the active set.
         cdef Py_ssize_t i, t, count = 0, rows = self.rows.count
-        if rows > self.tracked:
-            self.state = <char*>self.grow(self.state, self.n + self.tracked, self.n + 2 * rows)
-            self.safe_until = <double*>self.grow(self.safe_until, 8 * self.tracked, 16 * rows)
-            self.tracked = 2 * rows
-        self.factor.reserve(self.n if self.bounded else rows)
+        if rows > self.watch.room:
+            self.watch.grow_room()
+        if self.factor.capacity < self.n:
+            self.factor.reserve(self.n if self.watch.bounded else rows)
         if self.metric_seen != self.space.stamp or self.removals > REMOVALS_PER_FACTOR:
             self.metric_seen = self.space.stamp
             for i in range(self.n):
@@ -174,7 +164,7 @@ cdef class ActiveSet(RowProjector):
                     self.drop(t)
             for i in range(self.fixed, rows):
                 if self.rows.stamps[i] > self.edits_seen:
-                    self.safe_until[i] = 0
+                    self.watch.safe_until[i] = 0
             self.edits_seen = self.rows.edits
         for t in range(count):
             self.activate_if_independent(self.previous[t].id, self.previous[t].side)
@@ -185,54 +175,15 @@ cdef class ActiveSet(RowProjector):
         # which leaves the dual feasible start that the method needs.
         cdef Py_ssize_t t, worst = 0
         cdef double lowest
-        cdef const double* row
         while worst >= 0:
-            for t in range(self.offsets_known, self.factor.size):
-                row = self.factor.L + t * self.factor.capacity
-                self.offsets[t] = (self.active[t].level - dot(t, row, self.offsets)) / row[t]
-            self.offsets_known = self.factor.size
-            matvec(self.factor.size, self.n, self.factor.Q, self.c, self.dual_step)
-            add(self.factor.size, -1, self.offsets, self.dual_step)
-            copy(self.factor.size, self.dual_step, self.multipliers)
-            self.factor.solve_transposed(self.multipliers)
+            self.factor.find_multipliers(self.c, self.multipliers)
             worst, lowest = -1, 0
             for t in range(self.factor.size):
                 if self.multipliers[t] < lowest and not self.active[t].equality:
                     worst, lowest = t, self.multipliers[t]
             if worst >= 0:
                 self.drop(worst)
-        copy(self.n, self.c, self.u)
-        add_transposed(self.factor.size, self.n, -1, self.factor.Q, self.dual_step, self.u)
-
-    cdef Py_ssize_t most_violated(self, const double* y, double worst, double* side) noexcept nogil:
-        # Step 1 of Goldfarb and Idnani (1983): the id with the largest violation over `worst`,
-        # or −1 if there is none.
-        cdef Py_ssize_t i, found = -1
-        cdef double value, excess
-        cdef const char* state = self.state + self.n
-        cdef double travelled = self.travelled * ROUND_UP
-        travelled += distance(self.n, y, self.last_checked)
-        self.travelled = travelled
-        copy(self.n, y, self.last_checked)
-        for i in range(self.n if self.bounded else 0):
-            excess = max(y[i] - self.ub[i], self.lb[i] - y[i])
-            if excess > worst and self.state[i] == INACTIVE:
-                found, worst, side[0] = i, excess, 1 if y[i] > self.ub[i] else -1
-        cdef Py_ssize_t first = self.fixed if travelled < self.all_safe_until else 0
-        cdef double least = self.all_safe_until if first else INFINITY
-        for i in range(first, self.rows.count):
-            if state[i] != INACTIVE:
-                continue
-            if travelled >= self.safe_until[i]:
-                value = dot(self.n, self.rows.normals + i * self.n, y)
-                excess = max(value - self.rows.hi[i], self.rows.lo[i] - value)
-                self.safe_until[i] = travelled - SAFE_SHARE * excess
-                if excess > worst:
-                    found, worst, side[0] = self.n + i, excess, 1 if value > self.rows.hi[i] else -1
-            if i < self.fixed and self.safe_until[i] < least:
-                least = self.safe_until[i]
-        self.all_safe_until = least
-        return found
+        self.factor.find_point(self.c, self.u)
 
     cdef bint add_violated(self, Py_ssize_t id, double side, double tolerance) noexcept nogil:
         # Step 2 of Goldfarb and Idnani (1983). A full step moves u onto the violated constraint.
@@ -254,14 +205,14 @@ cdef class ActiveSet(RowProjector):
                 if self.dual_step[t] > DEPENDENT * amplification and not self.active[t].equality:
                     if self.multipliers[t] < partial * self.dual_step[t]:
                         blocking, partial = t, max(self.multipliers[t], 0) / self.dual_step[t]
-            curvature = dot(self.n, self.factor.outside, self.factor.outside)
+            curvature = self.factor.remainder
             if (
-                sqrt(curvature) <= DEPENDENT * amplification
+                sqrt(curvature) <= DEPENDENT * amplification * self.factor.noise
                 or self.factor.size == self.factor.capacity
             ):
                 curvature = 0
             if curvature == 0 and blocking < 0:
-                self.state[id], self.any_implied = IMPLIED, True
+                self.watch.state[id], self.any_implied = IMPLIED, True
                 return multiplier == 0 and excess * constraint.length <= tolerance
             full = excess / curvature if curvature > 0 else INFINITY
             step_length = min(full, partial)
@@ -275,20 +226,26 @@ cdef class ActiveSet(RowProjector):
                 return True
             self.drop(blocking)
 
+    cdef double target_norm(self) noexcept nogil:
+        multiply(self.n, self.unit, self.c, self.candidate)
+        return norm(self.n, self.candidate)
+
     cdef int iterate(self, double* y) except -1 nogil:
-        cdef Py_ssize_t step, id, most_active = min(self.n, self.factor.capacity)
+        cdef Py_ssize_t step, most_active = min(self.n, self.factor.capacity)
         cdef Py_ssize_t budget = BASE_STEPS + STEPS_PER_CONSTRAINT * most_active
-        cdef double side = 0, tolerance = FEASIBLE, target_norm, size
-        multiply(self.n, self.unit, self.c, y)
-        target_norm = norm(self.n, y)
+        cdef Violation worst
+        cdef double tolerance = FEASIBLE, size = 0
         self.solve_on_active_set()
         for step in range(1, budget):
             multiply(self.n, self.unit, self.u, y)
-            size = target_norm + 2 * norm(self.n, y)
-            id = self.most_violated(y, tolerance * size + self.looseness, &side)
-            if id < 0:
-                return OPTIMAL if isfinite(size) else INCONSISTENT
-            if not self.add_violated(id, side, IMPLIED_TOLERANCE * size):
+            worst = self.watch.most_violated(y, self.looseness)
+            if worst.id >= 0:  # it may be only rounding
+                size = self.target_norm() + 2 * norm(self.n, y)
+                if worst.excess <= tolerance * size + self.looseness:
+                    worst = self.watch.most_violated(y, tolerance * size + self.looseness)
+            if worst.id < 0:
+                return OPTIMAL if isfinite(self.watch.travelled + size) else INCONSISTENT
+            if not self.add_violated(worst.id, worst.side, IMPLIED_TOLERANCE * size):
                 return INCONSISTENT
             if step % (budget // 3) == 0:  # rounding can make a degenerate vertex cycle
                 tolerance *= TOLERANCE_GROWTH
@@ -298,23 +255,25 @@ cdef class ActiveSet(RowProjector):
 
     cdef void loosen(self, double looseness) noexcept nogil:
         cdef Py_ssize_t t
-        self.looseness, self.offsets_known = looseness, 0
+        self.looseness, self.factor.known = looseness, 0
         self.clear_implied()
         for t in range(self.factor.size):
             self.active[t] = self.describe(self.active[t].id, self.active[t].side)
+            self.factor.levels[t] = self.active[t].level
+
+    cdef bint has_modest_multipliers(self) noexcept nogil:
+        cdef double least_size = largest(self.factor.size, self.multipliers) / HUGE_MULTIPLIER
+        return least_size <= self.c_norm or least_size <= self.c_norm + norm(self.n, self.u)
 
     cdef int solve(self, double* y) except -1 nogil:
         cdef int outcome = self.iterate(y)
-        cdef double size = norm(self.n, self.c) + norm(self.n, self.u)
-        if outcome == TOO_LONG or (
-            outcome == OPTIMAL
-            and largest(self.factor.size, self.multipliers) <= HUGE_MULTIPLIER * size
-        ):
+        if outcome == TOO_LONG or (outcome == OPTIMAL and self.has_modest_multipliers()):
             return outcome
+        if not self.has_engine:
+            return INCONSISTENT
         # Nearly parallel rows cross at a place that rounding decides, and may exclude the very
         # point that they were made to hold. Limits moved out by that rounding do not.
-        multiply(self.n, self.unit, self.c, self.candidate)
-        self.loosen(LOOSENING * (norm(self.n, self.candidate) + norm(self.n, y)))
+        self.loosen(LOOSENING * (self.target_norm() + norm(self.n, y)))
         outcome = self.iterate(y)
         self.loosen(0)
         return outcome
@@ -322,8 +281,8 @@ cdef class ActiveSet(RowProjector):
     cdef void clear_implied(self) noexcept nogil:
         cdef Py_ssize_t id
         for id in range(self.n + self.rows.count if self.any_implied else 0):
-            if self.state[id] == IMPLIED:
-                self.state[id], self.all_safe_until = INACTIVE, 0
+            if self.watch.state[id] == IMPLIED:
+                self.deactivate(id)
         self.any_implied = False
 
     cdef int solve_by_engine(self, double* y) except -1 with gil:
@@ -332,8 +291,7 @@ cdef class ActiveSet(RowProjector):
         self.engine_calls += 1
         self.drop_all()
         self.clear_implied()
-        self.travelled = 0
-        zero(self.rows.count, self.safe_until)
+        self.watch.forget()
         unit = to_array(n, self.unit)
         normals, lo, hi = self.rows.arrays()
         answer = engines.project(
@@ -348,6 +306,7 @@ cdef class ActiveSet(RowProjector):
         # The engine solved loosened data. Its answer stands only if the exact data are too
         # degenerate to finish from its active set.
         self.engine_answered = self.solve(y) != OPTIMAL
+        self.clear_implied()
         if self.engine_answered:
             self.drop_all()
             copy(n, arrays.hold(u * unit, n), y)
@@ -359,24 +318,32 @@ cdef class ActiveSet(RowProjector):
 
     cdef int project(self, const double* xi, double* y) except -1 nogil:
         cdef Py_ssize_t i, t
-        cdef Constraint constraint
+        cdef const Constraint* constraint
         cdef bint broken = False
-        self.read_cuts()
+        if self.cuts is not None:
+            self.read_cuts()
         self.refresh()
         multiply(self.n, self.unit, xi, self.c)
         for i in range(self.fixed, self.rows.count):
             broken |= self.rows.hi[i] != self.rows.hi[i]
-        if broken or not isfinite(dot(self.n, self.c, self.c)):
+        self.c_norm = norm(self.n, self.c)
+        if broken or not isfinite(self.c_norm):
             fill(self.n, NAN, y)
             return EXACT
-        self.engine_answered = False
-        if self.solve(y) != OPTIMAL and self.solve_by_engine(y) == EMPTY:
-            return EMPTY
-        self.clear_implied()
-        if not self.engine_answered and self.rows.count:
+        if self.engine_answered:
             zero(self.rows.count, self.rows.multipliers)
+            self.engine_answered = False
+        cdef int outcome = self.solve(y)
+        self.clear_implied()
+        if outcome != OPTIMAL:
+            if not self.has_engine:
+                return INEXACT
+            if self.solve_by_engine(y) == EMPTY:
+                return EMPTY
+        for i in range(self.n if self.watch.bounded else 0):
+            y[i] = clip(y[i], self.lb[i], self.ub[i])
         for t in range(self.factor.size):
-            constraint = self.active[t]
+            constraint = &self.active[t]
             if constraint.id < self.n:
                 i = constraint.id
                 y[i] = self.ub[i] if constraint.side > 0 else self.lb[i]
@@ -384,9 +351,8 @@ cdef class ActiveSet(RowProjector):
                 self.rows.multipliers[constraint.id - self.n] = (
                     constraint.side * self.multipliers[t] / constraint.length
                 )
-        for i in range(self.n if self.bounded else 0):
-            y[i] = clip(y[i], self.lb[i], self.ub[i])
-        self.write_cut_multipliers()
+        if self.cuts is not None:
+            self.write_cut_multipliers()
         return EXACT
 
     cdef int normal(self, const double* xi, const double* y, double* out) except -1 nogil:

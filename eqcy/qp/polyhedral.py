@@ -7,10 +7,10 @@ from eqcy.linalg.arrays import Array
 from eqcy.qp._active_set import ActiveSet
 from eqcy.qp._knapsacks import Knapsacks
 from eqcy.qp._separable import BoxProjector, TwoRowProjector
-from eqcy.qp.adapters import Diagonalized
 from eqcy.qp.dual import DualNewton
 from eqcy.qp.linear import Linear
 from eqcy.qp.projector import Projector, Rows
+from eqcy.qp.quadratic import Diagonalized, Factored
 from eqcy.qp.sparse_projection import SparseProjector
 from eqcy.runtime.memory import require_memory
 from eqcy.spaces.geometry import Geometry
@@ -37,7 +37,7 @@ def has_disjoint_rows(linear: Linear) -> bool:
     if linear.m <= 1:
         return True
     if isinstance(A, np.ndarray):
-        if np.count_nonzero(A[:2]) > linear.n:
+        if (A[0, 0] and A[1, 0]) or np.count_nonzero(A[:2]) > linear.n:
             return False
         count = np.count_nonzero(A)
         return bool(count <= linear.n and count == np.count_nonzero(A.any(axis=0)))
@@ -49,9 +49,15 @@ def has_dear_projection(linear: Linear) -> bool:
     return is_large_and_sparse(linear) and not has_disjoint_rows(linear)
 
 
+def suits_factored(linear: Linear) -> bool:
+    """Whether a quadratic h needs the dense active-set method. Two half-spaces have a formula."""
+    return is_small(linear) and (linear.m > 2 or linear.m + linear.bounded.size > 2)
+
+
 def is_active_set(projector: Projector) -> bool:
     """Whether it works by dense factors of the constraints that were last active."""
-    return type(projector.inner if type(projector) is Diagonalized else projector) is ActiveSet
+    wraps = isinstance(projector, (Diagonalized, Factored))
+    return type(projector.inner if wraps else projector) is ActiveSet  # type: ignore[attr-defined]
 
 
 def polyhedral_projector(

@@ -27,9 +27,11 @@ cdef struct Header:
     # It precedes each block of memory, and links the blocks of one kernel.
     void* previous
     size_t size
+    size_t used  # of a block that short vectors share
 
 
 cdef char GUARD_BYTE = 0x55  # any pattern that a stray write is unlikely to leave
+cdef size_t SHARED_BLOCK = 900  # bytes; one call of calloc then serves a small problem's kernel
 cdef double POLL_INTERVAL = 0.1  # seconds: Ctrl-C feels prompt, and the GIL is seldom taken
 
 
@@ -56,15 +58,20 @@ cdef class Kernel:
             PyMem_RawFree(block)
 
     cdef void* allocate(self, size_t size) except NULL nogil:
-        cdef size_t spare = 32 if GUARD < 0 else GUARD
-        cdef Header* block = <Header*>PyMem_RawCalloc(1, sizeof(Header) + size + spare)
-        if block == NULL:
-            out_of_memory(size)
-        block.previous, block.size, self.blocks = self.blocks, size, block
-        if GUARD < 0:  # aligned for AVX
-            return <void*>((<size_t>(block + 1) + 31) & ~<size_t>31)
-        memset(<char*>(block + 1) + size, GUARD_BYTE, spare)
-        return block + 1
+        cdef Header* block = <Header*>self.blocks
+        cdef size_t start, spare = 32 if GUARD < 0 else GUARD
+        if GUARD >= 0 or block == NULL or block.used + size > block.size or size > SHARED_BLOCK:
+            start = SHARED_BLOCK if GUARD < 0 and size < SHARED_BLOCK // 3 else size
+            block = <Header*>PyMem_RawCalloc(1, sizeof(Header) + start + spare)
+            if block == NULL:
+                out_of_memory(size)
+            block.previous, block.size, self.blocks = self.blocks, start, block
+        if GUARD >= 0:
+            memset(<char*>(block + 1) + size, GUARD_BYTE, spare)
+            return block + 1
+        start = ((<size_t>(block + 1) + 31) & ~<size_t>31) + block.used  # aligned for AVX
+        block.used += (size + 32) & ~<size_t>31
+        return <void*>start
 
     cdef double* vector(self, Py_ssize_t size) except NULL nogil:
         return <double*>self.allocate(size * sizeof(double))

@@ -116,8 +116,9 @@ class FirstOrderSolver(Solver):
     @property
     def name(self) -> str:
         """What ``result.method`` reports."""
-        added = " and ".join(self._modifiers())
-        return f"{super().name} with {added}" if added else super().name
+        if self._inertia is None and self.viscosity_rule is None:
+            return super().name
+        return f"{super().name} with {' and '.join(self._modifiers())}"
 
     def __repr__(self) -> str:
         calls = (f".with_{name}{given!r}" for name, given in self._modifiers().items())
