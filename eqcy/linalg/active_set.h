@@ -7,20 +7,22 @@
 /* v = L⁻ᵀ v for a lower triangular L. Four rows go at a time, as each must wait for the last. */
 EQCY_CLONED static void eqcy_back_substitute(
     Py_ssize_t n, const double *L, Py_ssize_t stride, double *__restrict v) {
-    for (; n >= 4; n -= 4) {
-        const Py_ssize_t k = n - 4;
+    for (; n % 4; n--) {
+        const double *a = L + (n - 1) * stride;
+        double p = v[n - 1] *= 1 / a[n - 1];
+        for (Py_ssize_t j = 0; j < n - 1; j++) v[j] -= p * a[j];
+    }
+    for (Py_ssize_t k = n - 4; k >= 0; k -= 4) {
         const double *a = L + k * stride, *b = a + stride, *c = b + stride, *d = c + stride;
         double s = v[k + 3] * (1 / d[k + 3]);
         double r = (v[k + 2] - s * d[k + 2]) * (1 / c[k + 2]);
         double q = (v[k + 1] - s * d[k + 1] - r * c[k + 1]) * (1 / b[k + 1]);
         double p = (v[k] - s * d[k] - r * c[k] - q * b[k]) * (1 / a[k]);
-        v[k] = p, v[k + 1] = q, v[k + 2] = r, v[k + 3] = s;
-        for (Py_ssize_t j = 0; j < k; j++) v[j] -= (s * d[j] + r * c[j]) + (q * b[j] + p * a[j]);
-    }
-    for (; n > 0; n--) {
-        const double *a = L + (n - 1) * stride;
-        double p = v[n - 1] /= a[n - 1];
-        for (Py_ssize_t j = 0; j < n - 1; j++) v[j] -= p * a[j];
+        eqcy_store(v + k, eqcy_four(p, q, r, s));
+        for (Py_ssize_t j = k - 4; j >= 0; j -= 4) {
+            eqcy_lanes x = eqcy_less(eqcy_less(eqcy_load(v + j), s, eqcy_load(d + j)), r, eqcy_load(c + j));
+            eqcy_store(v + j, eqcy_less(eqcy_less(x, q, eqcy_load(b + j)), p, eqcy_load(a + j)));
+        }
     }
 }
 

@@ -157,6 +157,7 @@ def test_empty_curved_set_is_reported(empty):
 
 
 def test_projection_on_a_corner_of_many_kinks():
+    norm = np.linalg.norm
     C = sets.LevelSet(lambda x: norm(x, 1) + x @ x - 1, lambda x: np.sign(x) + 2 * x, 9)
     for x in 10 * np.random.default_rng(0).normal(size=(150, 9)):
 
