@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 import eqcy
 from eqcy import sets, spaces
@@ -163,3 +163,15 @@ def test_the_origin_is_projected_in_lp(C):
     S = eqcy.mappings.Projection(C)
     problem = eqcy.Problem(sets.Whole(2), fixed_points=S, space=spaces.Lp(2, 1.5))
     np.testing.assert_allclose(eqcy.solve(problem, [0, 0], nearest=True).x, [2 / 9, 8 / 9], 1e-6)
+
+
+def test_projection_on_a_corner_of_many_kinks():
+    norm = np.linalg.norm
+    C = sets.LevelSet(lambda x: norm(x, 1) + x @ x - 1, lambda x: np.sign(x) + 2 * x, 9)
+    for x in 10 * np.random.default_rng(0).normal(size=(150, 9)):
+
+        def shrunk(multiplier, x=x):
+            return np.sign(x) * np.maximum(np.abs(x) - multiplier, 0) / (1 + 2 * multiplier)
+
+        exact = shrunk(brentq(lambda t: norm(shrunk(t), 1) + norm(shrunk(t)) ** 2 - 1, 0, 99))
+        np.testing.assert_allclose(C.project(x), exact, atol=1e-5)
