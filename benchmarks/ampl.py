@@ -78,13 +78,7 @@ def section(headlines: dict[str, str]) -> str:
         kernels = [_kernels(name, paths[name]) for name in ("storage", "choi", "power_control")]
         reading = _reading([paths["storage"], written(pyomo_markets.storage(10 * HOURS), "large")])
     rows = [[name, f"{n:,}", *map(duration, seconds)] for name, (n, *seconds) in found.items()]
-    mean = np.mean([run.whole for run in found.values()])
-    slowest = max(found, key=lambda name: found[name].whole)
     speed = mean_and_worst({name: run.numpy / run.file for name, run in found.items()})
-    headlines["A whole solve from Pyomo, with its files and the start of the command"] = (
-        f"{duration(mean)} on average over {len(found)} models "
-        f"(worst {duration(found[slowest].whole)}: {slowest}, with {found[slowest].n:,} variables)"
-    )
     header = ["model", "variables", "through Pyomo", "`load` and `solve`", "in NumPy"]
     return f"""## Pyomo and AMPL
 

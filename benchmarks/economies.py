@@ -63,11 +63,6 @@ def section(headlines: dict[str, str]) -> str:
         cells = [_solved(runs), duration(max(seconds)) if seconds else "-"]
         cells.append(sum(run.rejected for run in runs))
         rows.append([f"`{name}`", f"{market.x0.size:,}", _work(own[-1]), aided, *cells])
-    worst = min(drawn, key=lambda name: sum(run.solved for run in drawn[name]))
-    headlines[f"Economic models with no Jacobian, solved within {SECONDS} s"] = (
-        f"{_solved(own)} from their own starts, and {_solved(sum(drawn.values(), []))} from random "
-        f"starts (worst {_solved(drawn[worst])}: `{worst}`)"
-    )
     header = ["model", "variables", "own start", "with `jac_sparsity`", "random starts solved"]
     return f"""## Economic models
 
@@ -84,4 +79,7 @@ natural residual, and compares with a published value where there is one. A succ
 *rejected*; it may be another solution of the same conditions.
 
 {table([*header, "the slowest solved", "rejected"], rows)}
+
+In all, {_solved(own)} are solved from their own starts, and \
+{_solved(sum(drawn.values(), []))} from random ones.
 """

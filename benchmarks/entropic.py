@@ -4,7 +4,7 @@ import functools
 import itertools
 
 import numpy as np
-from measuring import duration, mean_and_worst, race, table, timed, times
+from measuring import duration, race, table, timed, times
 from scipy import special
 
 import eqcy
@@ -84,7 +84,6 @@ def section(headlines: dict[str, str]) -> str:
         for weight in (0.0, 1e-3)
         for traced in (False, True)
     }
-    headlines["`MirrorProx` beside a NumPy loop"] = mean_and_worst(speeds)
     header = ["game", "weight", "`Affine`", "Python function", "larger gap"]
     return f"""## Entropy
 

@@ -104,11 +104,6 @@ def section(headlines: dict[str, str]) -> str:
             totals += counts
     runs = STARTS * len(rows)
     rows.append([f"all {runs} starts", "", *(" / ".join(map(str, count)) for count in totals), ""])
-    headlines["General-equilibrium models from random starts x₀ exp(σ z), traced"] = (
-        f"{totals[1, 0]} of {runs} solved at σ = 1, and {totals[2, 0]} at σ = 2, where the better "
-        f"of SciPy's `root` and `least_squares` solves {totals[1, 1:].max()} and "
-        f"{totals[2, 1:].max()}"
-    )
     header = ["model", "variables", *(f"σ = {sigma}" for sigma in SIGMAS), "eqcy's median time"]
     return f"""## Poor starts
 

@@ -181,9 +181,6 @@ def section(headlines: dict[str, str]) -> str:
         name: mean_and_worst({kind: fastest[kind] / runs[name][0] for kind, runs in found.items()})
         for name in OURS
     }
-    headlines[f"{COUNT} quadratic programmes with n = {N}, solved and differentiated"] = (
-        f"{next(iter(speeds.values()))} beside the fastest of moreau, qpax and cvxpylayers"
-    )
     routes = [
         [
             name if name in OURS else f"{name} {metadata.version(name.partition('.')[0])}",

@@ -103,7 +103,7 @@ def section(headlines: dict[str, str]) -> str:
         counts = [found[name, n][0] for name in names for n in SIZES]
         cells = [*(cell(names, n) for n in SIZES), overall(names, "warm DAQP")]
         rows.append([family, len(names), f"{min(counts)} to {max(counts)}", *cells])
-    headlines["The papers' algorithms while their iterates move, beside NumPy loops"] = (
+    summary = headlines["The papers' algorithms while their iterates move, beside NumPy loops"] = (
         ", and ".join(f"{overall([*SOLVERS], rival)} if the loop calls {rival}" for rival in RIVALS)
     )
     sizes = [f"n = {n}, m = {m}" for n, (m, _) in SIZES.items()]
@@ -124,6 +124,8 @@ the fixed-point methods, the ball reaches only halfway to the start. A run ends 
 longer than {STILL:g}, or after {SIZES[5][1]} iterations ({SIZES[100][1]} at n = 100).
 
 {table(header, rows)}
+
+Over all solvers and sizes, the speed is {summary}.
 
 With a step of {SHORT_STEP:g}/L, all {MOVING} iterations of `Extragradient` move. Beside a loop that
 does nothing but call one warm DAQP model, its speed is then {listed}.

@@ -75,9 +75,6 @@ def section(headlines: dict[str, str]) -> str:
         mean_and_worst({f"{kind}, n = {n}": getattr(found[kind, n], side) for kind, n in found})
         for side in ("loop", "timers")
     )
-    headlines[f"Stacks of problems with n = {SIZES[0]} and {SIZES[1]}, on one thread"] = (
-        f"{loop} beside a Python loop of DAQP calls, and {timers} beside DAQP's own timers"
-    )
     header = [title for n in SIZES for title in (f"n = {n}", "beside DAQP", "two threads")]
     rows = [[kind, *(cell for n in SIZES for cell in _cells(found[kind, n]))] for kind in CLASSES]
     seconds, results, rest = in_fresh_process(_million)
@@ -89,6 +86,8 @@ the speed beside a Python loop of DAQP calls, with that beside DAQP's own timers
 comes the gain with two threads, whose results are checked to be identical.
 
 {table(["class", *header], rows)}
+
+The mean speed is {loop} beside the loop, and {timers} beside the timers.
 
 eqcy solved all {outcomes.total():,} problems. {peers.daqp_misses(outcomes)}
 

@@ -213,7 +213,7 @@ def _as_problem(market: markets.Market) -> eqcy.Problem:
     return eqcy.models.Complementarity(market.F, market.lb, market.ub)
 
 
-def _economies(headlines: dict[str, str]) -> str:
+def _economies() -> str:
     rows, timings, solved = [], {}, np.zeros(2, int)
     for name, build in markets.MODELS.items():
         problem = _as_problem(market := build())
@@ -225,8 +225,6 @@ def _economies(headlines: dict[str, str]) -> str:
         ]
         solved += counts
         rows.append([f"`{name}`", f"{problem.n:,}", *timing.cells(), "{}, {}".format(*counts)])
-    summary = _speeds(timings)
-    headlines[f"Traced beside untraced, on {len(rows)} economic models"] = summary
     return f"""### Traced economic models
 
 The {len(rows)} [economic models](#economic-models) of `benchmarks/markets.py`, with their code \
@@ -237,7 +235,7 @@ solved within {START_SECONDS} s, untraced and then traced.
 
 {table(["model", "variables", *TIMING, "random starts"], rows)}
 
-The speed is {summary}.
+The speed is {_speeds(timings)}.
 Of {STARTS * len(rows)} random starts, {solved[0]} are solved untraced and {solved[1]} traced."""
 
 
@@ -294,7 +292,7 @@ def section(headlines: dict[str, str]) -> str:
         parts = [
             _bifunctions_and_games(cases, headlines),
             _beside_cvxpy(cases, headlines),
-            _economies(headlines),
+            _economies(),
             _growth(),
         ]
     preface = f"""## Tracing
