@@ -1,15 +1,12 @@
 """Cold solves of many problems of one shape, shared among threads that never take the GIL."""
 
 cimport numpy as cnp
-from cpython.pythread cimport (
-    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
-    PyThread_release_lock, PyThread_type_lock,
-)
 from libc.math cimport INFINITY, fmin
 
 from eqcy.linalg.vectors cimport copy
 from eqcy.runtime.clock cimport clock
 from eqcy.runtime.kernel cimport Kernel
+from eqcy.runtime.lock cimport Lock
 from eqcy.solving._cold cimport ARRAYS, ColdEngine, borrow, give_back, point_at
 from eqcy.solving.engine cimport Record, result_of
 
@@ -40,7 +37,7 @@ cdef class Stack(Kernel):
     cdef object options
     cdef Py_ssize_t count, width, claimed, threads, longest_run
     cdef double deadline
-    cdef PyThread_type_lock lock
+    cdef Lock lock
     cdef const double** table  # of each member's arrays; if NULL, they are `strides` apart
     cdef const double* first[<int>ARRAYS]
     cdef Py_ssize_t strides[<int>ARRAYS]
@@ -49,13 +46,7 @@ cdef class Stack(Kernel):
     cdef char* solved
 
     def __cinit__(self):
-        self.lock = PyThread_allocate_lock()
-        if self.lock == NULL:
-            raise MemoryError
-
-    def __dealloc__(self):
-        if self.lock != NULL:
-            PyThread_free_lock(self.lock)
+        self.lock = Lock()
 
     def __init__(self, tuple shape, options, answers, records, solved):
         n, inequalities, equalities = self.shape = shape
@@ -112,14 +103,14 @@ cdef class Stack(Kernel):
 
     cdef Py_ssize_t claim(self, Py_ssize_t* start) noexcept nogil:
         # Take the next run of members, and return its length.
-        PyThread_acquire_lock(self.lock, WAIT_LOCK)
+        self.lock.acquire(True)
         cdef Py_ssize_t left = self.count - self.claimed
         cdef Py_ssize_t length = min(1 + left // (RUNS_PER_THREAD * self.threads), self.longest_run)
         length = min(length, left)
         if start != NULL:
             start[0] = self.claimed
         self.claimed += length
-        PyThread_release_lock(self.lock)
+        self.lock.release()
         return length
 
     cdef int solve_runs(self, ColdEngine engine) except -1 nogil:

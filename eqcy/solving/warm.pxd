@@ -1,13 +1,12 @@
 # The compiled half of a workspace: an engine that starts each solve from the last.
-from cpython.pythread cimport PyThread_type_lock
-
 from eqcy.graph.evaluation cimport Values
+from eqcy.runtime.lock cimport Lock
 from eqcy.solvers.newton.violation cimport LeastViolation
 from eqcy.solving.engine cimport Engine
 
 
 cdef class WarmEngine(Engine):
-    cdef PyThread_type_lock lock
+    cdef Lock lock
     cdef const double* origin  # the problem's start
     cdef double* x0  # the start, or after a failure the solution before it
     cdef bint has_answer  # x is the last solution

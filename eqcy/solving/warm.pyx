@@ -1,10 +1,6 @@
 """Warm re-solves without the GIL. `prepare.Workspace` adds all that may be slow."""
 
 cimport numpy as cnp
-from cpython.pythread cimport (
-    NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
-    PyThread_release_lock,
-)
 from libc.math cimport NAN, isfinite
 
 from eqcy.functions.maps cimport is_vector
@@ -12,6 +8,7 @@ from eqcy.graph.evaluation cimport Derivatives
 from eqcy.linalg.vectors cimport copy, fill, largest, zero
 from eqcy.runtime.clock cimport clock
 from eqcy.runtime.kernel cimport to_array
+from eqcy.runtime.lock cimport Lock
 from eqcy.solvers.method cimport CONTINUE, NO_SOLUTION, SOLVED, STALLED
 from eqcy.solvers.newton.method cimport NewtonMethod
 from eqcy.solvers.newton.system cimport System
@@ -66,13 +63,7 @@ cdef bint has_left_bounds(WarmEngine engine) noexcept nogil:
 
 cdef class WarmEngine(Engine):
     def __cinit__(self):
-        self.lock = PyThread_allocate_lock()
-        if self.lock == NULL:
-            raise MemoryError
-
-    def __dealloc__(self):
-        if self.lock != NULL:
-            PyThread_free_lock(self.lock)
+        self.lock = Lock()
 
     def _begin_at(self, x0):
         self.x0, self.origin = self.vector(self.n), self.hold(x0, self.n)
@@ -172,10 +163,10 @@ cdef class WarmEngine(Engine):
         return self.unchecked
 
     cdef bint acquire(self) noexcept nogil:
-        return PyThread_acquire_lock(self.lock, NOWAIT_LOCK)
+        return self.lock.acquire(False)
 
     cdef void release(self) noexcept nogil:
-        PyThread_release_lock(self.lock)
+        self.lock.release()
 
     cdef bint store(
         self, const double* q, const double* b_ub, const double* b_eq, const double* lb,
