@@ -6,6 +6,7 @@ and it cannot be interrupted.
 
 cimport numpy as cnp
 
+from eqcy.graph.tape cimport places
 from eqcy.runtime.kernel cimport Kernel
 
 import numpy as np
@@ -14,10 +15,6 @@ cnp.import_array()
 
 cdef Py_ssize_t NONE = -1
 cdef Py_ssize_t BETWEEN_POLLS = 4096  # rows; reading the clock costs as much as visiting a few
-
-
-cdef inline Py_ssize_t* places(object array) noexcept:
-    return <Py_ssize_t*>cnp.PyArray_DATA(array)
 
 
 cdef class _Search(Kernel):

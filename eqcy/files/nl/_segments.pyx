@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 
 from eqcy.files.nl._expressions cimport Expressions
 from eqcy.files.nl._scanner cimport Scanner
+from eqcy.graph.tape cimport places
 from eqcy.runtime.kernel cimport Kernel
 
 import numpy as np
@@ -19,10 +20,6 @@ cdef enum:  # the kinds of line in the r and b segments
     EQUAL = 4
     PAIR = 5
 cdef int REAL_SUFFIX = 4  # a flag beside the two bits that say what a suffix is on
-
-
-cdef inline Py_ssize_t* places(object array) noexcept:
-    return <Py_ssize_t*>cnp.PyArray_DATA(array)
 
 
 cdef inline double* numbers(object array) noexcept:
