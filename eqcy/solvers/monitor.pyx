@@ -141,7 +141,10 @@ cdef class Monitor(Kernel):
             outcome in (ACCURATE, PLAUSIBLE)
         ):
             outcome = UNCERTAIN if self.n <= FEW_VARIABLES else PLAUSIBLE
-        if outcome == ACCURATE and residual > self.retest_residual:  # much as a refused point
+        if outcome == ACCURATE and (
+            self.criterion.signs_in_doubt
+            or residual > self.retest_residual  # much as a refused point
+        ):
             outcome = PLAUSIBLE
         if outcome == ACCURATE or self.make_error_test is None:
             self.rounding = rounding
@@ -251,8 +254,11 @@ cdef class Monitor(Kernel):
         return self.flatness is not None
 
     cdef int is_limited_by_noise(self) except -1 with gil:
-        self.answer_measured = False
-        self.noise = noise_at(self.criterion, self.point(), self.row_multipliers())
+        self.answer_measured, self.criterion.lent = False, True
+        try:
+            self.noise = noise_at(self.criterion, self.point(), self.row_multipliers())
+        finally:
+            self.criterion.lent = False
         # At the origin, the noise of F is the only scale.
         cdef bint at_origin = largest(self.n, self.answer) <= ORIGIN * self.tol
         if self.noise is not None and self.make_error_test is not None and not at_origin and (

@@ -1,35 +1,101 @@
-"""The part of a field that the equalities of the set absorb, such as a constant on a simplex.
+"""The part of a field that the set's rows absorb, such as a constant on a simplex.
 
-It moves no solution, so it must not count among the terms beside which a residual is small.
+It moves no solution, so it must not count among the terms beside which a residual is small. It need
+not look like a constant: M x is one on a simplex if all the entries of M are equal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
-from eqcy.linalg.arrays import Array
-from eqcy.linalg.spectra import dense_form
+from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.spectra import dense_form, scaled
 from eqcy.qp.linear import Linear
 
 _DOMINANT = 1e4  # times the rest of a row: a smaller constant leaves the test enough digits
 _LEAST_WEIGHT = 1e-7  # of a variable on a bound, which only decides what the others leave open
 _MOST_DENSE_WORK, _MOST_STEPS = 1e7, 50  # the fit may be rough, as any multipliers are valid
+_TIGHT = 1e-6  # of its terms: an inequality with less slack may be active
+_CARRIED = 1e-3  # of some entry of the field: an inequality that takes up less holds no constant
+_LEEWAY = 1e-2  # of any value of a row: if the fit leaves less, the constraints fix that variable
 
 
-def absorbed(linear: Linear, x: Array, values: Array, terms: Array) -> Array | None:
-    """A combination of the equalities that is near the values, if it dwarfs the rest of a row."""
-    if not (np.abs(values) > _DOMINANT * terms).any() or not linear.equal.any():
+class Normals:
+    """The combinations of some rows. Each method takes a vector, or vectors as rows."""
+
+    def __init__(self, A: AnyMatrix, weights: Array) -> None:
+        self.A, self._weights = A, weights
+        fitted = scaled(None, A, weights)
+        lengths = np.sqrt((fitted * fitted).sum(axis=1))
+        self._units = 1 / np.where(lengths > 0, lengths, 1)
+        self._fitted = scaled(self._units, fitted, None).T
+        self._inverse = None
+        if A.shape[0] ** 2 * A.shape[1] <= _MOST_DENSE_WORK:
+            self._inverse = linalg.pinv(dense_form(self._fitted), check_finite=False).T
+
+    def coefficients(self, values: Array) -> Array:
+        """Those of the combination that is nearest the values."""
+        targets = self._weights * values
+        if self._inverse is not None:
+            return self._units * (targets @ self._inverse)
+        return self._units * np.apply_along_axis(
+            lambda target: lsqr(self._fitted, target, atol=0, btol=0, iter_lim=_MOST_STEPS)[0],
+            -1,
+            targets,
+        )
+
+    def rest(self, values: Array) -> Array:
+        """The values less that combination. A second fit removes the rounding of the first."""
+        for _ in range(1 if self._inverse is None else 2):
+            values = values - self.coefficients(values) @ self.A
+        return values
+
+
+class Absorbed(NamedTuple):
+    normals: Normals
+    constants: Array  # the part of the field at x that the equalities among the rows absorb
+    rest: Array  # what all the rows leave of it
+    dwarfed: NDArray[np.bool_]  # the entries of the field
+    share: float  # those, among the entries that could show a constant
+
+
+def _tight(linear: Linear, x: Array) -> NDArray[np.intp]:
+    slack = -linear.row_excess(x)
+    return np.flatnonzero(linear.equal | (slack <= _TIGHT * (abs(linear.A) @ np.abs(x))))
+
+
+def absorbed(
+    linear: Linear, x: Array, values: Array, slopes: Array
+) -> Absorbed | None:
+    """What the rows absorb at x, if it dwarfs the rest of some entry of the field.
+
+    `slopes` has the field's changes, as rows, for moves of about each variable's size.
+    """
+    rows = _tight(linear, x)
+    if not (rows.size and values.any() and np.isfinite(values).all() and x.any()):
         return None
-    A, size = linear.A[np.flatnonzero(linear.equal)], np.abs(x).max()
-    room = np.minimum(x - linear.lb, linear.ub - x) / size
+    room = np.minimum(x - linear.lb, linear.ub - x) / np.abs(x).max()
     weights = np.clip(room, _LEAST_WEIGHT, 1)
-    if not np.isfinite(target := weights * values).all():
+    normals, equal = Normals(linear.A[rows], weights), linear.equal[rows]
+    if not equal.all():
+        taken = scaled(normals.coefficients(values), sparse.csr_array(normals.A), None).tocoo()
+        kept = equal.copy()
+        kept[taken.row[np.abs(taken.data) > _CARRIED * np.abs(values[taken.col])]] = True
+        if not kept.any():
+            return None
+        if not kept.all():
+            normals, equal = Normals(linear.A[rows[kept]], weights), equal[kept]
+    rest = normals.rest(values)
+    arbitrary = np.abs(values) * np.random.default_rng(0).normal(size=(2, x.size))
+    shows = np.abs(normals.rest(arbitrary)).max(axis=0) > _LEEWAY * np.abs(values)
+    shows &= rest != values
+    dwarfed = shows & (np.abs(values) > _DOMINANT * np.abs(rest))
+    if dwarfed.any():
+        dwarfed &= np.abs(values) > _DOMINANT * np.abs(normals.rest(slopes)).max(axis=0)
+    if not dwarfed.any():
         return None
-    fitted = sparse.diags_array(weights) @ A.T
-    if A.shape[0] ** 2 * x.size <= _MOST_DENSE_WORK:
-        multipliers = linalg.lstsq(dense_form(fitted), target, lapack_driver="gelsy")[0]
-    else:
-        multipliers = lsqr(fitted, target, atol=0, btol=0, iter_lim=_MOST_STEPS)[0]
-    constants: Array = A.T @ multipliers
-    rest = terms + np.abs(values - constants)
-    return constants if (np.abs(values) > _DOMINANT * rest).any() else None
+    constants = (equal * normals.coefficients(values)) @ normals.A
+    return Absorbed(normals, constants, rest, dwarfed, float(dwarfed.sum() / shows.sum()))

@@ -12,7 +12,9 @@ cdef class Criterion(Kernel):
     cdef bint empty  # the last projection found no point in C
     # Set by `test`: a row is out of balance by more than its own terms' rounding.
     cdef bint unbalanced
+    cdef bint signs_in_doubt  # likewise: the imbalance could turn the sign of a multiplier
     cdef bint thorough  # if not, `test` may refuse a point by its residual alone
+    cdef bint lent  # by a run, which keeps `origin` alive meanwhile
     cdef bint probes  # some field is a function, which may decay to zero or be noisy
 
     cdef int begin(self, double tol, const double* origin) except -1 nogil

@@ -26,6 +26,8 @@ cdef class Criterion(Kernel):
 
     def excess_at(self, x, multipliers, double tol):
         """During a run: the excess of any point at any tolerance."""
+        if not self.lent:
+            raise RuntimeError("excess_at needs the start of a run, and no run has lent it")
         cdef Kernel arrays = Kernel()
         cdef double* point = arrays.hold(x, self.n)
         cdef double* held = arrays.hold(multipliers, multipliers.size)

@@ -8,6 +8,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eqcy.bifunctions.base import Bifunction, Variational
 from eqcy.functions.differences import own_lengths
@@ -18,7 +19,7 @@ from eqcy.runtime.kernel import Kernel
 from eqcy.sets.base import ConvexSet
 from eqcy.spaces.base import Euclidean, Space
 from eqcy.spaces.geometry import Geometry
-from eqcy.verdict.constants import absorbed
+from eqcy.verdict.constants import Absorbed, absorbed
 from eqcy.verdict.criteria import covector_field
 from eqcy.verdict.prox import euclidean_steps, fitted_units, floored
 
@@ -27,6 +28,7 @@ _LEAST_SCALE = 1e6 * EPS  # of a variable: the probes on a shorter scale would h
 _PROBE = 1e-3  # of the function's own scale, for its slopes
 _SECANT = 0.3  # of the variables, for a field that jumps at the point and so has no scale
 _LEAST_ROW = 1e-9  # of an absorbed constant, whose rounding must stay well below the row
+_VISIBLE_SLOPE = 10 * EPS  # of an absorbed constant: smaller terms may be its rounding
 _MUCH_LONGER = 10  # a borrowed size that is longer by less is not worth three more evaluations
 
 
@@ -54,9 +56,9 @@ class Probes:
         return self.clipped(np.where(points == self.clipped(points), points, self.x - moves))
 
     def changes(self, function: Callable[[Array], Array], value: Array, lengths: Array) -> Array:
-        """The largest change of each entry of the function at those points."""
-        found = np.abs(np.array([function(point) for point in self.at(lengths)]) - value)
-        return np.where(found < np.inf, found, 0).max(axis=0)
+        """The changes of the function at those points, as rows; 0 where it is not finite."""
+        found = np.array([function(point) for point in self.at(lengths)]) - value
+        return np.where(np.isfinite(found), found, 0)
 
 
 class Equation:
@@ -83,11 +85,14 @@ class Equation:
         )
         self.uncertainty = np.zeros(C.n)  # of the last prox
         self.coarseness = np.ones(C.n)  # the rounding of each row, over that of its terms
-        self._constants: Array | None = None
+        self.slopes = np.ones(C.n)  # of the residual; less where a constant's rounding sets W
+        self.blur = np.zeros(C.n)  # the relative error that this rounding causes
+        self.absorbed: Absorbed | None = None
         self._held: tuple[Array, Array] | None = None
         self._coupled = C.coupled_variables() | (not part.is_separable)
         self._measure(probes, largest)
-        if (constants := self._constants) is not None:
+        if self.absorbed and (type(part) is Variational or not part.is_separable):
+            constants = self.absorbed.constants
             self._pose(
                 Variational(Function(lambda x: self.field(x) - constants)), Euclidean(C.n), []
             )
@@ -117,27 +122,45 @@ class Equation:
         jumps = not self.part.is_separable and shrink < 2 * _LEAST_SCALE
         shares = [_PROBE * shrink, _SECANT] if jumps else [_PROBE * shrink]
 
-        def terms(lengths: Array) -> Array:
-            # A jump overstates the slope over a short step, and fast growth over a long one.
-            found = [probes.changes(self._value, values, s * lengths) / s for s in shares]
-            return np.where((least := np.min(found, axis=0)) > 0, least, found[-1])
+        def slopes(lengths: Array) -> Array:
+            return np.array([probes.changes(self._value, values, s * lengths) / s for s in shares])
 
-        rows = terms(sizes)
-        if type(self.part) is Variational and self.C.linear.m:
-            self._constants = absorbed(self.C.linear, x, values, rows)
-        if self._constants is None:
-            rows += np.abs(values)
-        else:
-            rows += np.abs(values - self._constants) + _LEAST_ROW * np.abs(self._constants)
+        def largest_of(found: Array) -> Array:
+            # A jump overstates the slope over a short step, and fast growth over a long one.
+            found = np.abs(found).max(axis=1)
+            return np.where((least := found.min(axis=0)) > 0, least, found[-1])
+
+        def terms(lengths: Array) -> Array:
+            if not self.absorbed:
+                return largest_of(slopes(lengths))
+            # A short step would show only the rounding of the constant.
+            found = probes.changes(self._value, values, _SECANT * shrink * lengths)
+            return np.abs(self.absorbed.normals.rest(found)).max(axis=0) / (_SECANT * shrink)
+
+        found = slopes(sizes)
+        rows = whole = largest_of(found) + np.abs(values)
+        if self.C.linear.m:
+            self.absorbed = absorbed(self.C.linear, x, values, found[-1])
+        if self.absorbed:
+            own = terms(sizes)
+            rows = own + np.abs(self.absorbed.rest) + _LEAST_ROW * whole
+            self._weigh(self.absorbed.dwarfed, own, whole, rows)
         borrowed = np.minimum(floored(everywhere, sizes, rows, 1.0)[0], largest)
         if (borrowed > _MUCH_LONGER * sizes).any():  # as far as leaves the variable's own row alone
             sizes = np.fmax(sizes, borrowed * np.fmin(rows / terms(borrowed), 1))
             rows = np.maximum(rows, terms(sizes))
         self.sizes = floored(everywhere, sizes, rows, EPS)[0]
         self._rows = floored(self._coupled, self.sizes, rows, 0)[1]
-        if self._constants is not None:
-            self.coarseness += np.abs(self._constants) / self._rows
+        if self.absorbed:
+            self.coarseness = np.maximum(whole / self._rows, 1)
         self.scales, self._metric = shrink * self.sizes, self._rows / self.sizes
+
+    def _weigh(self, dwarfed: NDArray[np.bool_], terms: Array, whole: Array, rows: Array) -> None:
+        """Set `slopes` and `blur` from the terms that are left beside an absorbed constant."""
+        slopes = np.nan_to_num(1 - _LEAST_ROW * whole / rows, nan=1)
+        self.slopes = np.maximum(slopes, slopes[dwarfed].max())
+        sloped = dwarfed & (terms > _VISIBLE_SLOPE * whole)
+        self.blur = np.where(sloped, EPS * whole / terms, 0)
 
     def _pose(self, part: Bifunction, space: Space, counted: list[Kernel]) -> None:
         C, n = self.C, self.C.n

@@ -24,6 +24,7 @@ from eqcy.sets.polyhedra import Whole, polyhedron_of
 from eqcy.spaces.base import Euclidean, Space
 from eqcy.spaces.geometry import Geometry
 from eqcy.verdict.accuracy import allowed_errors, travels
+from eqcy.verdict.constants import absorbed
 from eqcy.verdict.criteria import covector_field, probed_box
 from eqcy.verdict.criterion import Displacement
 from eqcy.verdict.equation import EPS, Equation, Probes
@@ -49,6 +50,7 @@ _LARGE_FLOOR = 1e-6  # of the allowed error, which covers condition numbers up t
 _LEAST_STEPS = 3  # of Newton's method; more may use as many evaluations as the run had iterations
 _PROGRESS, _FAST = 0.5, 0.1  # the most of the residual that a useful and a true Newton step leave
 _PLAINLY_FAR = 10  # times the allowed error: a residual that rules x out, as its slopes are about 1
+_MUCH = 0.25  # of the rows: fewer may look dwarfed by chance, in a degenerate linear programme
 _UNKNOWN = 10.0  # the excess of a point whose error could not be bounded
 
 
@@ -106,7 +108,7 @@ class ErrorTest:
         with np.errstate(all="ignore"):
             if run.plausible and C.linear.m:
                 found = self._distance_to_set(x, run)
-                if found.excess > 1 or x.size > _MOST_DIRECTIONS:
+                if found.excess > 1 or (x.size > _MOST_DIRECTIONS and not self._is_dwarfed(x)):
                     return found
             if not dear and np.abs(x - run.start).max() > 1 and C.coupled_variables().any():
                 inside = C.projector(Geometry(C.n)).nearest(run.start)
@@ -133,6 +135,16 @@ class ErrorTest:
         distance = np.abs(x - foot).max() - projector.resolution - _VISIBLE * EPS * np.abs(x).max()
         allowed = allowed_errors(travels(x, run.start), run.tol).max()
         return Error(distance / allowed, distance) if distance > allowed else Error()
+
+    def _is_dwarfed(self, x: Array) -> bool:
+        """Whether the set absorbs a constant that hides much of F from a method's own estimate."""
+        probes = Probes(x, self.C)
+        for part in self.parts:
+            field = covector_field(part, self.space, self.counted)
+            slopes = probes.changes(field, values := field(x), np.abs(x) / _VISIBLE) * _VISIBLE
+            if (found := absorbed(self.C.linear, x, values, slopes)) and found.share > _MUCH:
+                return True
+        return False
 
     def equations(self, probes: Probes) -> list[Equation]:
         C, n, space = self.C, self.C.n, self.space
@@ -209,7 +221,9 @@ class _Search:
         x, errors = self.x, self.floor.max(axis=0)
         if self.test.C.is_explicit and all(part.is_separable for part in self.test.parts):
             errors = np.minimum(errors, np.abs(self.r).max(axis=0))  # the residual is exact
-        errors = np.maximum(np.maximum(errors, EPS * np.abs(x)), self.test.drift)
+        blur = np.max([equation.blur for equation in self.equations], axis=0)
+        blur *= self.sizes * ((self.probes.lb < x) & (x < self.probes.ub))
+        errors = np.max([errors, blur, EPS * np.abs(x), self.test.drift], axis=0)
         limited = errors > self.run.tol * np.maximum(self.lengths, min(np.abs(x).max(), 1))
         return Error(rounding=float(errors[limited].max(initial=0)))
 
@@ -223,7 +237,8 @@ class _Search:
         """A variable that has hardly moved takes a length from the others in its row."""
         lengths, floor = self.lengths, self.floor.max(axis=0)
         share = np.clip(_VISIBLE * (floor / np.maximum(lengths, floor)).max(), _PROBE, 1 / _VISIBLE)
-        terms = self.probes.changes(self.residuals, self.r, share * lengths).max(axis=0) / share
+        changes = self.probes.changes(self.residuals, self.r, share * lengths)
+        terms = np.abs(changes).max(axis=(0, 1)) / share
         self.lengths = np.maximum(
             lengths, np.minimum(terms, np.minimum(self.scales, lengths.max()))
         )
@@ -267,7 +282,9 @@ class _Search:
         self._measure_noise()
         self._borrow_lengths()
         allowed, target = self._allowed(), self.floor
-        if (excess := (np.abs(r) / allowed).max()) > _PLAINLY_FAR:
+        slopes = np.array([equation.slopes for equation in self.equations])
+        least = np.maximum(slopes * allowed, _FLOORS_ALLOWED / _PLAINLY_FAR * self.floor)
+        if (excess := (np.abs(r) / least).max()) > _PLAINLY_FAR:
             return Error(excess, np.abs(r).max())
         if most < x.size:
             target = np.maximum(target, _LARGE_FLOOR * allowed_errors(self.lengths, self.run.tol))

@@ -18,12 +18,24 @@ cdef double NEGLIGIBLE = 1e-14
 cdef double UNRESOLVED = 1e10  # terms this far above the limit hide it in their rounding
 cdef double FAR_OUT = 1e8  # such a row fails if x is also this many times its expected size
 cdef double BALANCED = 1e-12  # of a row's own terms: the most that an exact solve leaves
+cdef double LAST_DIGITS = 2  # times F's precision: an imbalance that no method can lower
 cdef double TIGHT = 1e-6  # a row within this share of its limit shows how large x is meant to be
 
 
 cdef inline double excess_from(double x, double bound, double length, double tol) noexcept nogil:
     cdef double distance = fabs(x - bound) - ROUNDING * fabs(x)
     return 0 if distance <= 0 else distance / (tol * fmin(fabs(x), length))
+
+
+cdef bint has_idle_row(KKTCriterion criterion) noexcept nogil:
+    # Whether an inequality is tight and has no multiplier.
+    cdef Py_ssize_t j
+    for j in range(criterion.linear_rows):
+        if criterion.row_multipliers[j] == 0 and criterion.lo[j] < criterion.hi[j] and (
+            criterion.hi[j] - criterion.values[j] <= ROUNDING * criterion.row_sizes[j]
+        ):
+            return True
+    return False
 
 
 cdef class KKTCriterion(ScaledCriterion):
@@ -147,6 +159,8 @@ cdef class KKTCriterion(ScaledCriterion):
         cdef double worst = self.row_excess, largest_row = 0, total_product = 0
         cdef double row, bound, distance, uncertainty
         cdef double share = BALANCED * fmax(self.scale.field.precision / DBL_EPSILON, 1)
+        cdef double part, least_multiplier = INFINITY, largest_imbalance = 0  # shares of their rows
+        cdef bint held
         self.goal, self.unbalanced = self.scale.goal, False
         for i in range(self.n):
             row = fabs(self.scale.values[i]) + self.scale.terms[i]
@@ -159,10 +173,16 @@ cdef class KKTCriterion(ScaledCriterion):
             bound = bounds[self.stationarity[i] > 0][i]  # no branch, which would be random
             distance = excess_from(x[i], bound, lengths[i], self.tol)
             self.imbalance[i] = self.stationarity[i]
-            if distance <= 1 and self.stationarity[i] != 0:
+            held = distance <= 1 and self.stationarity[i] != 0
+            row = fabs(self.scale.values[i]) + self.scale.terms[i]
+            if row > 0 and self.normal_terms[i] > 0:
+                part = fabs(self.stationarity[i]) / (row + self.normal_terms[i])
+                largest_imbalance = max(largest_imbalance, part * (not held))
+                if not lb[i] < x[i] < ub[i]:
+                    least_multiplier = min(least_multiplier, part * held)
+            if held:
                 worst, self.imbalance[i] = max(worst, distance), 0
                 continue
-            row = fabs(self.scale.values[i]) + self.scale.terms[i]
             if row > 0:
                 self.unbalanced |= fabs(self.imbalance[i]) > share * (row + self.normal_terms[i])
             if self.normal_terms[i] > 0:
@@ -176,6 +196,12 @@ cdef class KKTCriterion(ScaledCriterion):
                 ) * largest_row
                 self.imbalance[i] -= clip(self.stationarity[i], -uncertainty, uncertainty)
                 self.normal_terms[i] = min(self.normal_terms[i], largest_row)
+        # If the rows absorb a huge constant, the multipliers that decide the active set are tiny
+        # beside it, and a Newton method takes a wrong sign for rounding.
+        largest_imbalance -= LAST_DIGITS * self.scale.field.precision
+        self.signs_in_doubt = largest_imbalance > 0 and (
+            largest_imbalance > least_multiplier or has_idle_row(self)
+        )
         if self.complementarity > 0:  # huge multipliers can make a barely violated row matter
             worst = fmax(
                 worst,
