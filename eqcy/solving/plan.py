@@ -19,6 +19,7 @@ from eqcy.solvers.newton.opening import may_pivot
 from eqcy.solvers.options import Options
 from eqcy.solvers.pivoting.lemke_howson import CostGame
 from eqcy.solving import (
+    absorbed,
     ellipsoid,
     entropic,
     finite_games,
@@ -177,6 +178,7 @@ PLAN = (
         newton_stages.semismooth,
         _as_second,
     ),
+    Stage("InteriorPoint without a constant", absorbed.applies, absorbed.stage, _as_second),
     Stage(
         "Logarithms",
         lambda f: logarithms.applies(f) and not logarithms.comes_early(f),

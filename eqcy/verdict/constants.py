@@ -55,6 +55,7 @@ class Normals:
 
 
 class Absorbed(NamedTuple):
+    rows: NDArray[np.intp]  # those that take part
     normals: Normals
     constants: Array  # the part of the field at x that the equalities among the rows absorb
     rest: Array  # what all the rows leave of it
@@ -65,6 +66,11 @@ class Absorbed(NamedTuple):
 def _tight(linear: Linear, x: Array) -> NDArray[np.intp]:
     slack = -linear.row_excess(x)
     return np.flatnonzero(linear.equal | (slack <= _TIGHT * (abs(linear.A) @ np.abs(x))))
+
+
+def _has_leeway(normals: Normals, values: Array) -> NDArray[np.bool_]:
+    arbitrary = np.abs(values) * np.random.default_rng(0).normal(size=(2, values.size))
+    return np.asarray(np.abs(normals.rest(arbitrary)).max(axis=0) > _LEEWAY * np.abs(values))
 
 
 def absorbed(
@@ -87,15 +93,31 @@ def absorbed(
         if not kept.any():
             return None
         if not kept.all():
-            normals, equal = Normals(linear.A[rows[kept]], weights), equal[kept]
+            rows, equal = rows[kept], equal[kept]
+            normals = Normals(linear.A[rows], weights)
     rest = normals.rest(values)
-    arbitrary = np.abs(values) * np.random.default_rng(0).normal(size=(2, x.size))
-    shows = np.abs(normals.rest(arbitrary)).max(axis=0) > _LEEWAY * np.abs(values)
-    shows &= rest != values
+    shows = _has_leeway(normals, values) & (rest != values)
     dwarfed = shows & (np.abs(values) > _DOMINANT * np.abs(rest))
     if dwarfed.any():
         dwarfed &= np.abs(values) > _DOMINANT * np.abs(normals.rest(slopes)).max(axis=0)
     if not dwarfed.any():
         return None
     constants = (equal * normals.coefficients(values)) @ normals.A
-    return Absorbed(normals, constants, rest, dwarfed, float(dwarfed.sum() / shows.sum()))
+    return Absorbed(rows, normals, constants, rest, dwarfed, float(dwarfed.sum() / shows.sum()))
+
+
+def absorbed_by_face(x: Array, values: Array, slopes: Array) -> Absorbed | None:
+    """The same for a flat face that the set does not state as a row, as that of an L1 ball.
+
+    If F and all its slopes share one direction, that is the normal at a solution.
+    """
+    terms = np.abs(slopes).max(axis=0)
+    if not (np.isfinite(values).all() and x.any()):
+        return None
+    normals = Normals(values[None], np.maximum(np.abs(x) / np.abs(x).max(), _LEAST_WEIGHT))
+    dwarfed = (np.abs(values) > _CARRIED * terms) & _has_leeway(normals, values)
+    dwarfed &= terms > _DOMINANT * np.abs(normals.rest(slopes)).max(axis=0)
+    if not dwarfed.any():
+        return None
+    nothing = np.zeros(x.size)
+    return Absorbed(np.empty(0, np.intp), normals, nothing, nothing, dwarfed, float(dwarfed.mean()))

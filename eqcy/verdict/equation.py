@@ -19,7 +19,7 @@ from eqcy.runtime.kernel import Kernel
 from eqcy.sets.base import ConvexSet
 from eqcy.spaces.base import Euclidean, Space
 from eqcy.spaces.geometry import Geometry
-from eqcy.verdict.constants import Absorbed, absorbed
+from eqcy.verdict.constants import Absorbed, absorbed, absorbed_by_face
 from eqcy.verdict.criteria import covector_field
 from eqcy.verdict.prox import euclidean_steps, fitted_units, floored
 
@@ -141,6 +141,8 @@ class Equation:
         rows = whole = largest_of(found) + np.abs(values)
         if self.C.linear.m:
             self.absorbed = absorbed(self.C.linear, x, values, found[-1])
+        if not (self.absorbed or self.C.is_polyhedral):
+            self.absorbed = absorbed_by_face(x, values, found[-1])
         if self.absorbed:
             own = terms(sizes)
             rows = own + np.abs(self.absorbed.rest) + _LEAST_ROW * whole

@@ -6,12 +6,14 @@ method runs from x until only rounding is left of the residual. How far it moves
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from eqcy.bifunctions.base import Bifunction, Variational
 from eqcy.functions.maps import Map
+from eqcy.functions.wrapping import guarded_value
 from eqcy.linalg.arrays import AnyMatrix, Array
 from eqcy.mappings.base import Mapping
 from eqcy.operators.base import Affine, Function
@@ -140,7 +142,7 @@ class ErrorTest:
         """Whether the set absorbs a constant that hides much of F from a method's own estimate."""
         probes = Probes(x, self.C)
         for part in self.parts:
-            field = covector_field(part, self.space, self.counted)
+            field = partial(guarded_value, covector_field(part, self.space, self.counted))
             slopes = probes.changes(field, values := field(x), np.abs(x) / _VISIBLE) * _VISIBLE
             if (found := absorbed(self.C.linear, x, values, slopes)) and found.share > _MUCH:
                 return True
