@@ -13,8 +13,8 @@ from eqcy.functions.wrapping import failures_ignored
 from eqcy.linalg.arrays import Array
 from eqcy.models._agent_system import AgentSystem
 from eqcy.models._best_response import Response, best_response
+from eqcy.models._deviations import OUT_OF_TIME, refusal, retried
 from eqcy.models._doubt import Doubt
-from eqcy.models._game import _NO_EQUILIBRIUM, _OUT_OF_TIME, _RETRIES, _UNBOUNDED
 from eqcy.models._search import PythonCost
 from eqcy.models._slice import Slice
 from eqcy.models._slices import Slices, _Kernels
@@ -22,7 +22,7 @@ from eqcy.qp.linear import Linear
 from eqcy.runtime import limits
 from eqcy.sets.base import ConvexSet
 from eqcy.sets.polyhedra import Box, polyhedron_of
-from eqcy.solvers.ledger import CUT_SHORT, Ledger
+from eqcy.solvers.ledger import Ledger
 
 _PROBES = 1e-2, 1.0, 1e2, 1e4  # moves, over the variables' size, on which a row must be linear
 _STRAIGHT = 1e-8  # of a row's terms: a smaller departure from its tangent is the error of that
@@ -198,11 +198,10 @@ def _deviation(system: AgentSystem, result: Result, x0: Array, ledger: Ledger) -
             found = options.best_response(x0)
             if doubt.explains(found, options, options.slice):  # type: ignore[arg-type]
                 continue
-            message = _UNBOUNDED if found.unbounded else _NO_EQUILIBRIUM
-            _refuse(result, Status.STALLED, message.format(name=name, gain=found.gain))
+            _refuse(result, Status.STALLED, refusal(name, found))
             return None if found.unbounded else options.moved(result.whole.x, found.strategy)
         return None
-    _refuse(result, Status.TIME_LIMIT, _OUT_OF_TIME)
+    _refuse(result, Status.TIME_LIMIT, OUT_OF_TIME)
     return None
 
 
@@ -214,13 +213,8 @@ def solve_agents(system: AgentSystem, ledger: Ledger, x0: Array, z0: Array | Non
         with ledger.in_time():
             z0 = system.start(x0)
         z0[system.n :][: system.layout.size] *= _HEADROOM
-    result, retries = _stationary(system, system.problem, ledger, z0), 0
-    while result.success:
-        start = _deviation(system, result, x0, ledger)
-        if start is None or (retries := retries + 1) > _RETRIES:
-            break
-        if (last := _stationary(system, system.local_problem(), ledger, start)).success:
-            result = last
-        elif last.status in CUT_SHORT:
-            result.status, result.message = last.status, last.message
-    return result
+    return retried(
+        _stationary(system, system.problem, ledger, z0),
+        lambda result: _deviation(system, result, x0, ledger),
+        lambda start: _stationary(system, system.local_problem(), ledger, start),
+    )

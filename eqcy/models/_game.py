@@ -19,6 +19,7 @@ from eqcy.linalg.arrays import Array
 from eqcy.linalg.spectra import block_diagonal
 from eqcy.models._best_response import Response, best_response
 from eqcy.models._coupling import Coupling
+from eqcy.models._deviations import OUT_OF_TIME, refusal, retried
 from eqcy.models._doubt import Doubt
 from eqcy.models._player import Player, as_set
 from eqcy.models._player_block import PlayerBlock
@@ -30,23 +31,10 @@ from eqcy.runtime.limits import GRACE, check
 from eqcy.sets.base import ConvexSet
 from eqcy.sets.combined import Intersection, Product
 from eqcy.solvers import AdaptiveExtragradient
-from eqcy.solvers.ledger import CUT_SHORT, Ledger
+from eqcy.solvers.ledger import Ledger
 from eqcy.solvers.options import Options
 
-_RETRIES = 5  # restarts from a better response; a game with no equilibrium would go on for ever
 _FEASIBILITY = 1e-4  # of x's size; loose, so that a point that was rounded for print has gaps too
-_NO_EQUILIBRIUM = (
-    "The point is stationary but no equilibrium: {name} would save {gain:.3g} by deviating, so "
-    "that cost is not convex, or its gradient is wrong. Try another x0."
-)
-_UNBOUNDED = (
-    "The point is stationary but no equilibrium: the cost of {name} falls without bound. Costs are "
-    "minimised, so give a profit with a minus sign, or bound the strategies."
-)
-_OUT_OF_TIME = (
-    "The point is stationary, but the time limit came before the search for a better response "
-    "had ended: raise time_limit."
-)
 
 
 def require_size(candidate: ConvexSet, n: int, name: str) -> ConvexSet:
@@ -308,7 +296,7 @@ class NashGame(Problem):
                 residual = self.residual(result.x)
             result.residual = np.nan if residual is None else residual
         if result.success and residual is None:
-            result.status, result.message = Status.TIME_LIMIT, _OUT_OF_TIME
+            result.status, result.message = Status.TIME_LIMIT, OUT_OF_TIME
             result.multipliers = result.nearest = None
         if result.success and not np.isfinite(result.residual):
             result.status, result.multipliers = Status.STALLED, None
@@ -328,16 +316,14 @@ class NashGame(Problem):
             responses, doubt = self._responses(slices, x0), Doubt(result.x, x0, ledger.options.tol)
             gains = [self._real_gain(k, found, slices, doubt) for k, found in enumerate(responses)]
         if gains is None:
-            result.status, result.message = Status.TIME_LIMIT, _OUT_OF_TIME
+            result.status, result.message = Status.TIME_LIMIT, OUT_OF_TIME
         else:
             k = int(np.argmax(gains))
             if not gains[k]:
                 return None
-            name, result.status = self._player_blocks[k].name, Status.STALLED
-            if responses[k].unbounded:
-                result.message = _UNBOUNDED.format(name=name)
-            else:
-                result.message = _NO_EQUILIBRIUM.format(name=name, gain=gains[k])
+            result.status = Status.STALLED
+            result.message = refusal(self._player_blocks[k].name, responses[k])
+            if not responses[k].unbounded:
                 deviation = result.x.copy()
                 deviation[self._blocks[k]] = responses[k].strategy
         result.multipliers = result.nearest = None
@@ -359,13 +345,8 @@ class NashGame(Problem):
         return found
 
     def solved_by(self, ledger: Ledger, x0: Array) -> Result:
-        result, retries = self._stationary(ledger, x0), 0
-        while result.success and not self._convex:
-            start = self._deviation(result, x0, ledger)
-            if start is None or (retries := retries + 1) > _RETRIES:
-                break
-            if (last := self._stationary(ledger, start)).success:
-                result = last
-            elif last.status in CUT_SHORT:
-                result.status, result.message = last.status, last.message
-        return result
+        result = self._stationary(ledger, x0)
+        if self._convex:
+            return result
+        deviation = partial(self._deviation, x0=x0, ledger=ledger)
+        return retried(result, deviation, partial(self._stationary, ledger))

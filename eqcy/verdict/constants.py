@@ -73,9 +73,7 @@ def _has_leeway(normals: Normals, values: Array) -> NDArray[np.bool_]:
     return np.asarray(np.abs(normals.rest(arbitrary)).max(axis=0) > _LEEWAY * np.abs(values))
 
 
-def absorbed(
-    linear: Linear, x: Array, values: Array, slopes: Array
-) -> Absorbed | None:
+def absorbed(linear: Linear, x: Array, values: Array, slopes: Array) -> Absorbed | None:
     """What the rows absorb at x, if it dwarfs the rest of some entry of the field.
 
     `slopes` has the field's changes, as rows, for moves of about each variable's size.
