@@ -112,7 +112,9 @@ class Problem:
     workspace_type: Any = None
     """The kind of workspace that `prepare` makes, if a model has data of its own to update."""
     own_solver: Any = None
-    """The solver that `solve` uses, if a model has its own. `residual_criterion` is its test."""
+    """The solver that `solve` uses, if a model has its own. It needs no error test."""
+    selection_objection: str | None = None
+    """What it is, and the cure, if ``nearest`` and ``select`` do not apply to it."""
     road_network: "Network | None" = None
     """The roads and trips of a traffic problem."""
     route_assignment: "Assignment | None" = None

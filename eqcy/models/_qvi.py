@@ -53,6 +53,9 @@ class QVI(Problem):
     """
 
     has_moving_set = prefers_local = True
+    selection_objection = (
+        "a QVI, whose solutions need not form a convex set: choose among those of eqcy.find_all"
+    )
 
     def __init__(
         self,

@@ -93,7 +93,7 @@ def _has_python(part: Any) -> bool:
 def _is_traceable(problem: Problem) -> bool:
     """Whether tracing would help. Roads and contacts gain no speed."""
     parts = problem.feasible_set, problem.bifunction, problem.operator, *problem.fixed_points
-    if problem.is_traced or problem.road_network is not None or problem.own_solver:
+    if problem.is_traced or problem.own_solver:
         return False
     differenced = problem.has_moving_set or takes_convexity_on_trust(problem)
     return differenced or any(map(_has_python, parts))

@@ -16,7 +16,6 @@ from eqcy.solvers.entry import carry_out
 from eqcy.solvers.ledger import Ledger
 from eqcy.solvers.names import NO_PLAIN_AUTO, as_solver
 from eqcy.solvers.options import Options, parse_options
-from eqcy.solvers.traffic.equilibration import PathEquilibration
 from eqcy.solving._cold import MOST_VARIABLES, solve_once
 from eqcy.solving.defined_start import from_defined_start
 from eqcy.solving.gate import affine_data
@@ -35,8 +34,6 @@ def _planned(ledger: Ledger) -> Result:
 
 
 def _for_a_model(ledger: Ledger) -> Result:
-    if ledger.problem.road_network is not None:
-        return PathEquilibration().solve_for(ledger)
     if (solver := ledger.problem.own_solver) is not None:
         return solver.solve_for(ledger)  # type: ignore[no-any-return]
     if ledger.problem.split_links:
@@ -53,10 +50,6 @@ def _selected(solver: Solver | None, G: Operator | None, ledger: Ledger) -> Resu
     from eqcy.solving.selection import Nearness, Selection
 
     problem = ledger.problem
-    if problem.road_network is not None or problem.own_solver:
-        model = "frictional contact" if problem.own_solver else "traffic"
-        option = "nearest=True" if G is None else "select"
-        raise ValueError(f"{option} does not apply to {model}: leave it out")
     if G is None and solver is not None:
         return nearest_by(solver, ledger)
     if problem.split_links:
@@ -136,11 +129,8 @@ def solve(
     if settings.plain and solver is None:
         raise ValueError(NO_PLAIN_AUTO)
     selects = select is not None or (nearest is not False and as_flag(nearest, "nearest"))
-    if selects and require_problem(problem).has_moving_set:
-        raise ValueError(
-            "nearest and select do not apply to a QVI, whose solutions need not form a convex "
-            "set: choose among those of eqcy.find_all"
-        )
+    if selects and (objection := require_problem(problem).selection_objection):
+        raise ValueError(f"nearest and select do not apply to {objection}")
     if select is not None:
         G = _as_selector(select, as_flag(nearest, "nearest"), solver)
         return carry_out(problem, partial(_selected, None, G), x0, settings)

@@ -62,6 +62,7 @@ class FrictionalContact(Problem):
     """
 
     workspace_type, own_solver = ModelWorkspace, ProximalNewton()
+    selection_objection = "frictional contact: leave them out"
 
     def __init__(self, W: Any, q: ArrayLike, mu: ArrayLike) -> None:
         matrix = _as_delassus(W)

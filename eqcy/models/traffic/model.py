@@ -30,6 +30,7 @@ from eqcy.networks.units import MINUTES, minutes_of
 from eqcy.operators.base import Function
 from eqcy.sets.polyhedra import Box
 from eqcy.solvers.ledger import Ledger
+from eqcy.solvers.traffic.equilibration import PathEquilibration
 from eqcy.solving.model_workspace import ModelWorkspace
 from eqcy.solving.solve import solve
 from eqcy.text.hints import nearest_name
@@ -92,7 +93,8 @@ class Traffic(Problem):
     array([300., 100.])
     """
 
-    workspace_type = ModelWorkspace
+    workspace_type, own_solver = ModelWorkspace, PathEquilibration()
+    selection_objection = "traffic: leave them out"
     road_network: Network
     _minutes: float = MINUTES
     _use_groups: uses.Groups = {}
@@ -521,7 +523,7 @@ class Traffic(Problem):
         start = np.pad(x0, (0, self.n * classes * (classes > 1)))
         lifted = Problem(Box(0, np.inf, start.size), operator=self.road_network.times)
         lifted.road_network, lifted.route_assignment = self.road_network, self.route_assignment
-        lifted.n_shown = self.n
+        lifted.n_shown, lifted.own_solver = self.n, self.own_solver
         result = ledger.solve(lifted, start)
         result.x, result.sensitivity_data = result.x[: self.n].copy(), None
         return result
