@@ -11,6 +11,7 @@ from measuring import table
 from normal_form import KINDS, game_of, regret
 from planted import DATA_ROUNDING, RESTATEMENTS, SIZES, planted
 from planted_agents import planted_agents
+from planted_constants import planted_constant
 from planted_contact import planted_contact
 from planted_entropy import SIZES as ENTROPIC_SIZES
 from planted_entropy import planted_entropy
@@ -61,6 +62,8 @@ CONTACTS = "`FrictionalContact`"
 COUNTS[CONTACTS] = 400
 QVIS = "`QVI`"
 COUNTS[QVIS] = 240
+ABSORBED, SMALL_ABSORBED = "a constant of 10⁶ to 10¹³ that the set absorbs", 400
+COUNTS[ABSORBED] = SMALL_ABSORBED + 20
 
 
 def _by_error(error):
@@ -136,6 +139,8 @@ def _outcome(job: tuple[str, int]) -> tuple[str, str, str]:
             case = MODELS[seed % len(MODELS)](seed // len(MODELS))
         elif family == QVIS:
             case = planted_qvi(seed)
+        elif family == ABSORBED:
+            case = planted_constant(seed, None if seed < SMALL_ABSORBED else 100)
         elif family == AGENTS:
             case = planted_agents(seed)
         elif family == INCLUSIONS:
@@ -201,6 +206,8 @@ n = {min(SIZES)}. The table gives the share that it solved.
   Their error is the largest breach of Coulomb's law, clause by clause.
 - The models of `benchmarks/planted_agents.py` are exchange economies, power markets, and agents who
   start at a stationary point that is not their best. Two in three are traced.
+- The constants of `benchmarks/planted_constants.py` lie in q or hide in M. Equalities, inequalities
+  or bounds absorb them. An error of 30 roundings of the constant is allowed.
 - The games of `benchmarks/normal_form.py` have no planted solution. Their error is their regret.
 - The systems of `benchmarks/planted_equations.py` have rows in any order, sign and units. In one of
   six the bounds shut the only root out, and then any failure counts as solved.

@@ -21,7 +21,7 @@ from eqcy.sets.polyhedra import Simplex
 # A dense A gives a dense operator while that has at most so many entries for each of A's. The
 # operator of a long, thin A is mostly zeros.
 _DENSE_RATIO = 40
-_DWARFING = 1e3  # times their spread: a constant in all payoffs then costs the test its digits
+_DWARFING = 1e3  # times their spread: a constant in all payoffs then shortens first-order steps
 
 
 class SaddlePoint(NashGame):
@@ -146,7 +146,10 @@ class MatrixGame(NashGame):
         )
 
     def solved_by(self, ledger: Any, x0: Array) -> Result:
-        """A constant in all payoffs changes only the multipliers, so a large one is taken out."""
+        """A constant in all payoffs changes only the multipliers, so a large one is taken out.
+
+        `solve` copes without this, but a named first-order method would take steps far too short.
+        """
         least, most = self.A.min(), self.A.max()
         if not abs(least) > _DWARFING * (most - least):
             return super().solved_by(ledger, x0)

@@ -115,3 +115,11 @@ def test_bad_input_is_named(arguments, error, message):
 def test_a_players_own_constraints_are_refused():
     with pytest.raises(ValueError, match="select does not apply"):
         eqcy.solve(examples.load("fk-a3"), select=lambda x: x)
+
+
+@pytest.mark.parametrize("option", [{"nearest": True}, {"select": lambda x: x}])
+def test_models_with_their_own_solver_are_refused(option):
+    contact = eqcy.models.FrictionalContact(np.eye(3), [-1, 2, 0], [0.5])
+    for name, model in {"traffic": examples.random_city(3), "frictional contact": contact}.items():
+        with pytest.raises(ValueError, match=f"do not apply to {name}"):
+            eqcy.solve(model, **option)

@@ -138,3 +138,9 @@ def test_a_well_conditioned_answer_has_no_note():
 def test_the_allowed_errors_are_those_of_the_manual():
     way = travels(np.array([1e-3, 300.5, 50, 1e9, 2]), np.array([0, 300.0, 0, 0, 1e6]))
     np.testing.assert_allclose(allowed_errors(way, 1e-8), [1e-9, 5e-7, 1e-6, 1e-3, 1e-6])
+
+
+def test_the_excess_of_a_point_is_refused_outside_a_run():
+    criterion = eqcy.Problem(sets.Box(0, 1), operator=lambda x: x - 0.5).residual_criterion()
+    with pytest.raises(RuntimeError, match="run"):
+        criterion.excess_at(np.array([0.5]), np.empty(0), 1e-8)

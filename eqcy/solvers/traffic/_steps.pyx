@@ -13,7 +13,6 @@ from eqcy.networks.paths cimport hold_indices
 from eqcy.runtime.kernel cimport to_array
 from eqcy.solvers.method cimport CONTINUE, NOT_FINITE, STALLED, Method
 from eqcy.solvers.traffic._routes cimport Alternative, Choice, Origin, RouteSets
-from eqcy.verdict.accuracy cimport ACCURATE
 from eqcy.verdict.criterion cimport Criterion
 
 cdef double SHARE_OF_GAP = 0.01  # the excess on the routes at hand that ends a round
@@ -268,12 +267,6 @@ cdef class EquilibrationSteps(Method):
             self.times.damping = min(2 * self.times.damping, MOST_DAMPING)
         elif self.times.path_length < STEADY * distance:
             self.times.damping = max(self.times.damping / 2, 1)
-
-    cdef int check_error(
-        self, const double* x, const double* multipliers, const double* start, double tol,
-        double* rounding,
-    ) except -1 nogil:
-        return ACCURATE  # traffic is judged by its gap alone
 
     cdef int step(self, Py_ssize_t k) except -1 nogil:
         self.times.path_length = 0
