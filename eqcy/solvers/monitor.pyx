@@ -31,7 +31,7 @@ cdef double ORIGIN = 1e-4  # times tol: a point this small may be 0 but for nois
 # that an earlier answer stays one, or within tol itself if the method cannot improve it.
 cdef double SETTLED = 1e-3
 cdef Py_ssize_t FEW_VARIABLES = 64  # up to which the error test can decide on its own
-cdef double FEW_DIGITS = 1e-3  # of x: such rounding may be that of the method's own multipliers
+cdef double FEW_DIGITS = 1e-5  # of x: such rounding may be that of the method's own multipliers
 cdef double DOUBTED = 2  # the excess of a point whose error is not known to be small
 cdef double LEAST_FALL = 1.2  # of the residual, before a refused point's successor is tested
 cdef double LARGEST_RISE = 10  # of the residual, beyond which the last test predicts nothing
