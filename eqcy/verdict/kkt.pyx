@@ -18,7 +18,9 @@ cdef double NEGLIGIBLE = 1e-14
 cdef double UNRESOLVED = 1e10  # terms this far above the limit hide it in their rounding
 cdef double FAR_OUT = 1e8  # such a row fails if x is also this many times its expected size
 cdef double BALANCED = 1e-12  # of a row's own terms: the most that an exact solve leaves
-cdef double LAST_DIGITS = 2  # times F's precision: an imbalance that no method can lower
+# The imbalance that an exact solve leaves in a row, in roundings of its terms and normal terms.
+# If one constant makes up a row, those are at most three times its value, and nothing cancels.
+cdef double ROUNDINGS = 100, ROUNDINGS_OF_CONSTANT = 2, UNCANCELLED = 3.01
 cdef double TIGHT = 1e-6  # a row within this share of its limit shows how large x is meant to be
 
 
@@ -160,7 +162,8 @@ cdef class KKTCriterion(ScaledCriterion):
         cdef double row, bound, distance, uncertainty
         cdef double share = BALANCED * fmax(self.scale.field.precision / DBL_EPSILON, 1)
         cdef double part, least_multiplier = INFINITY, largest_imbalance = 0  # shares of their rows
-        cdef bint held
+        cdef double precision = self.scale.field.precision
+        cdef bint held, constant
         self.goal, self.unbalanced = self.scale.goal, False
         for i in range(self.n):
             row = fabs(self.scale.values[i]) + self.scale.terms[i]
@@ -177,7 +180,12 @@ cdef class KKTCriterion(ScaledCriterion):
             row = fabs(self.scale.values[i]) + self.scale.terms[i]
             if row > 0 and self.normal_terms[i] > 0:
                 part = fabs(self.stationarity[i]) / (row + self.normal_terms[i])
-                largest_imbalance = max(largest_imbalance, part * (not held))
+                if not held:
+                    constant = row + self.normal_terms[i] < UNCANCELLED * fabs(self.scale.values[i])
+                    largest_imbalance = max(
+                        largest_imbalance,
+                        part - precision * (ROUNDINGS_OF_CONSTANT if constant else ROUNDINGS),
+                    )
                 if not lb[i] < x[i] < ub[i]:
                     least_multiplier = min(least_multiplier, part * held)
             if held:
@@ -198,7 +206,6 @@ cdef class KKTCriterion(ScaledCriterion):
                 self.normal_terms[i] = min(self.normal_terms[i], largest_row)
         # If the rows absorb a huge constant, the multipliers that decide the active set are tiny
         # beside it, and a Newton method takes a wrong sign for rounding.
-        largest_imbalance -= LAST_DIGITS * self.scale.field.precision
         self.signs_in_doubt = largest_imbalance > 0 and (
             largest_imbalance > least_multiplier or has_idle_row(self)
         )
