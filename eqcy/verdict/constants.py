@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.sparse.linalg import lsqr
 
 from eqcy.linalg.arrays import AnyMatrix, Array
 from eqcy.linalg.spectra import dense_form, scaled
-from eqcy.qp.linear import Linear
+from eqcy.qp.linear import Linear, nonzeros
 
 _DOMINANT = 1e4  # times the rest of a row: a smaller constant leaves the test enough digits
 _LEAST_WEIGHT = 1e-7  # of a variable on a bound, which only decides what the others leave open
@@ -33,7 +33,9 @@ class Normals:
         self._units = 1 / np.where(lengths > 0, lengths, 1)
         self._fitted = scaled(self._units, fitted, None).T
         self._inverse = None
-        if A.shape[0] ** 2 * A.shape[1] <= _MOST_DENSE_WORK:
+        if A.shape[0] == 1:  # a unit vector is its own inverse
+            self._inverse = dense_form(self._fitted)
+        elif A.shape[0] ** 2 * A.shape[1] <= _MOST_DENSE_WORK:
             self._inverse = linalg.pinv(dense_form(self._fitted), check_finite=False).T
 
     def coefficients(self, values: Array) -> Array:
@@ -85,9 +87,9 @@ def absorbed(linear: Linear, x: Array, values: Array, slopes: Array) -> Absorbed
     weights = np.clip(room, _LEAST_WEIGHT, 1)
     normals, equal = Normals(linear.A[rows], weights), linear.equal[rows]
     if not equal.all():
-        taken = scaled(normals.coefficients(values), sparse.csr_array(normals.A), None).tocoo()
+        row, column, taken = nonzeros(scaled(normals.coefficients(values), normals.A))
         kept = equal.copy()
-        kept[taken.row[np.abs(taken.data) > _CARRIED * np.abs(values[taken.col])]] = True
+        kept[row[np.abs(taken) > _CARRIED * np.abs(values[column])]] = True
         if not kept.any():
             return None
         if not kept.all():
@@ -113,9 +115,9 @@ def absorbed_by_face(x: Array, values: Array, slopes: Array) -> Absorbed | None:
     if not (np.isfinite(values).all() and x.any()):
         return None
     normals = Normals(values[None], np.maximum(np.abs(x) / np.abs(x).max(), _LEAST_WEIGHT))
-    dwarfed = (np.abs(values) > _CARRIED * terms) & _has_leeway(normals, values)
-    dwarfed &= terms > _DOMINANT * np.abs(normals.rest(slopes)).max(axis=0)
-    if not dwarfed.any():
+    dwarfed = terms > _DOMINANT * np.abs(normals.rest(slopes)).max(axis=0)
+    dwarfed &= np.abs(values) > _CARRIED * terms
+    if not (dwarfed.any() and (dwarfed := dwarfed & _has_leeway(normals, values)).any()):
         return None
     nothing = np.zeros(x.size)
     return Absorbed(np.empty(0, np.intp), normals, nothing, nothing, dwarfed, float(dwarfed.mean()))
