@@ -125,4 +125,6 @@ def write(data: dict[str, Any], stream: BinaryIO) -> None:
             flat |= {f"{key}_{part}": entry for part, entry in group.items() if entry is not None}
         elif value is not None:
             flat[key] = np.array(value, str) if isinstance(value, list) else value
-    np.savez(stream, **flat)
+    whole = io.BytesIO()  # NumPy 2.0 leaves its archive open if a write to the stream fails
+    np.savez(whole, **flat)
+    stream.write(whole.getbuffer())
