@@ -31,6 +31,7 @@ cdef double ORIGIN = 1e-4  # times tol: a point this small may be 0 but for nois
 # that an earlier answer stays one, or within tol itself if the method cannot improve it.
 cdef double SETTLED = 1e-3
 cdef Py_ssize_t FEW_VARIABLES = 64  # up to which the error test can decide on its own
+cdef double FEW_DIGITS = 1e-5  # of x: such rounding may be that of the method's own multipliers
 cdef double DOUBTED = 2  # the excess of a point whose error is not known to be small
 cdef double LEAST_FALL = 1.2  # of the residual, before a refused point's successor is tested
 cdef double LARGEST_RISE = 10  # of the residual, beyond which the last test predicts nothing
@@ -141,7 +142,11 @@ cdef class Monitor(Kernel):
             outcome in (ACCURATE, PLAUSIBLE)
         ):
             outcome = UNCERTAIN if self.n <= FEW_VARIABLES else PLAUSIBLE
-        if outcome == ACCURATE and residual > self.retest_residual:  # much as a refused point
+        if outcome == ACCURATE and (
+            self.criterion.signs_in_doubt
+            or (rounding and rounding > FEW_DIGITS * largest(self.n, x))
+            or residual > self.retest_residual  # much as a refused point
+        ):
             outcome = PLAUSIBLE
         if outcome == ACCURATE or self.make_error_test is None:
             self.rounding = rounding
@@ -251,8 +256,11 @@ cdef class Monitor(Kernel):
         return self.flatness is not None
 
     cdef int is_limited_by_noise(self) except -1 with gil:
-        self.answer_measured = False
-        self.noise = noise_at(self.criterion, self.point(), self.row_multipliers())
+        self.answer_measured, self.criterion.lent = False, True
+        try:
+            self.noise = noise_at(self.criterion, self.point(), self.row_multipliers())
+        finally:
+            self.criterion.lent = False
         # At the origin, the noise of F is the only scale.
         cdef bint at_origin = largest(self.n, self.answer) <= ORIGIN * self.tol
         if self.noise is not None and self.make_error_test is not None and not at_origin and (
