@@ -214,6 +214,9 @@ class _Search:
             * np.array([equation.coarseness for equation in equations]),
             np.minimum([e.uncertainty for e in equations], most),
         )
+        # The rounding of an absorbed constant moves its variables, and so reaches the other rows.
+        spilt = [EPS * e.coarseness[e.absorbed.dwarfed].max() for e in equations if e.absorbed]
+        self.floor = np.maximum(self.floor, max(spilt, default=0) * np.minimum(self.typical, 1))
 
     def residuals(self, point: Array) -> Array:
         limits.check()
