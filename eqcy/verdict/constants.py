@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr
 
 from eqcy.linalg.arrays import AnyMatrix, Array
+from eqcy.linalg.least_squares import RowFit
 from eqcy.linalg.spectra import dense_form, scaled
 from eqcy.qp.linear import Linear, nonzeros
 
 _DOMINANT = 1e4  # times the rest of a row: a smaller constant leaves the test enough digits
 _LEAST_WEIGHT = 1e-7  # of a variable on a bound, which only decides what the others leave open
 _MOST_DENSE_WORK, _MOST_STEPS = 1e7, 50  # the fit may be rough, as any multipliers are valid
+_MOST_WORK = 1e8  # the same for sparse rows, whose factors take a small share of it
 _TIGHT = 1e-6  # of its terms: an inequality with less slack may be active
 _CARRIED = 1e-3  # of some entry of the field: an inequality that takes up less holds no constant
 _LEEWAY = 1e-2  # of any value of a row: if the fit leaves less, the constraints fix that variable
@@ -27,12 +29,19 @@ class Normals:
     """The combinations of some rows. Each method takes a vector, or vectors as rows."""
 
     def __init__(self, A: AnyMatrix, weights: Array) -> None:
-        self.A, self._weights = A, weights
+        self.A, self._transposed, self._weights = A, A.T, weights
+        self._inverse = self._fit = None
+        if sparse.issparse(A) and A.shape[0] > 1 and A.shape[0] ** 2 * A.shape[1] <= _MOST_WORK:
+            rows, columns, data = nonzeros(A)
+            data = data * weights[columns]
+            lengths = np.sqrt(np.bincount(rows, data * data, A.shape[0]))
+            self._units = 1 / np.where(lengths > 0, lengths, 1)
+            self._fit = RowFit(A.shape, rows, columns, data * self._units[rows])
+            return
         fitted = scaled(None, A, weights)
         lengths = np.sqrt((fitted * fitted).sum(axis=1))
         self._units = 1 / np.where(lengths > 0, lengths, 1)
         self._fitted = scaled(self._units, fitted, None).T
-        self._inverse = None
         if A.shape[0] == 1:  # a unit vector is its own inverse
             self._inverse = dense_form(self._fitted)
         elif A.shape[0] ** 2 * A.shape[1] <= _MOST_DENSE_WORK:
@@ -41,6 +50,9 @@ class Normals:
     def coefficients(self, values: Array) -> Array:
         """Those of the combination that is nearest the values."""
         targets = self._weights * values
+        if self._fit is not None:
+            fits = [self._fit(target) for target in np.atleast_2d(targets)]
+            return self._units * np.reshape(fits, (*targets.shape[:-1], -1))
         if self._inverse is not None:
             return self._units * (targets @ self._inverse)
         return self._units * np.apply_along_axis(
@@ -51,8 +63,8 @@ class Normals:
 
     def rest(self, values: Array) -> Array:
         """The values less that combination. A second fit removes the rounding of the first."""
-        for _ in range(1 if self._inverse is None else 2):
-            values = values - self.coefficients(values) @ self.A
+        for _ in range(1 if self._inverse is None and self._fit is None else 2):
+            values = values - (self._transposed @ self.coefficients(values).T).T
         return values
 
 
@@ -68,6 +80,15 @@ class Absorbed(NamedTuple):
 def _tight(linear: Linear, x: Array) -> NDArray[np.intp]:
     slack = -linear.row_excess(x)
     return np.flatnonzero(linear.equal | (slack <= _TIGHT * (abs(linear.A) @ np.abs(x))))
+
+
+def most_share(linear: Linear, x: Array, values: Array) -> float:
+    """A quick bound on `Absorbed.share`. A zero dwarfs nothing, but shows its rows' constants."""
+    rows, columns, data = nonzeros(linear.A)
+    tight, loaded = np.zeros((2, linear.m), bool)
+    tight[_tight(linear, x)] = loaded[rows[(values[columns] != 0) & (data != 0)]] = True
+    reached = np.bincount(columns[(tight & loaded)[rows] & (data != 0)], minlength=x.size) > 0
+    return float(np.count_nonzero(values[reached]) / max(np.count_nonzero(reached), 1))
 
 
 def _has_leeway(normals: Normals, values: Array) -> NDArray[np.bool_]:
@@ -87,7 +108,8 @@ def absorbed(linear: Linear, x: Array, values: Array, slopes: Array) -> Absorbed
     weights = np.clip(room, _LEAST_WEIGHT, 1)
     normals, equal = Normals(linear.A[rows], weights), linear.equal[rows]
     if not equal.all():
-        row, column, taken = nonzeros(scaled(normals.coefficients(values), normals.A))
+        row, column, taken = nonzeros(normals.A)
+        taken = taken * normals.coefficients(values)[row]
         kept = equal.copy()
         kept[row[np.abs(taken) > _CARRIED * np.abs(values[column])]] = True
         if not kept.any():

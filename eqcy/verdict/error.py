@@ -26,7 +26,7 @@ from eqcy.sets.polyhedra import Whole, polyhedron_of
 from eqcy.spaces.base import Euclidean, Space
 from eqcy.spaces.geometry import Geometry
 from eqcy.verdict.accuracy import allowed_errors, travels
-from eqcy.verdict.constants import absorbed
+from eqcy.verdict.constants import absorbed, most_share
 from eqcy.verdict.criteria import covector_field, probed_box
 from eqcy.verdict.criterion import Displacement
 from eqcy.verdict.equation import EPS, Equation, Probes
@@ -143,7 +143,10 @@ class ErrorTest:
         probes = Probes(x, self.C)
         for part in self.parts:
             field = partial(guarded_value, covector_field(part, self.space, self.counted))
-            slopes = probes.changes(field, values := field(x), np.abs(x) / _VISIBLE) * _VISIBLE
+            values = field(x)
+            if most_share(self.C.linear, x, values) <= _MUCH:
+                continue
+            slopes = probes.changes(field, values, np.abs(x) / _VISIBLE) * _VISIBLE
             if (found := absorbed(self.C.linear, x, values, slopes)) and found.share > _MUCH:
                 return True
         return False
