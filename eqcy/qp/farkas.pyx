@@ -12,6 +12,7 @@ import numpy as np
 
 cdef double ROUNDING = 1e-14  # of its terms: an entry of yᵀA below this is zero
 cdef double MARGIN = 1e-13  # of the terms, by which the contradiction must hold
+cdef double LEAST_GAP = 1e-17  # of the limits: rows that miss each other by less may be rounded
 cdef double LARGEST_SIZE = 1e3  # a larger limit may stand for infinity, and says nothing of others
 # Shares of the largest multiplier that may be a solver's noise.
 NEGLIGIBLE = (0.0, 1e-12, 1e-8)
@@ -50,7 +51,8 @@ cdef class Farkas(Kernel):
             if self.lengths[i] > 0 and limit < INFINITY:
                 size = fmax(size, limit / self.lengths[i])
             length += fabs(y[i]) * self.lengths[i]
-        return magnitude > MARGIN * fmin(size, LARGEST_SIZE) * length
+        length *= fmin(size, LARGEST_SIZE)
+        return magnitude > MARGIN * length and total > LEAST_GAP * length
 
     cdef bint refutes_tidied(self, const double* y) noexcept nogil:
         cdef Py_ssize_t i

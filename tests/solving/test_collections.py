@@ -57,3 +57,11 @@ def test_a_maros_meszaros_problem_reaches_its_published_optimum(name, data_folde
     require_success(result := eqcy.solve(program.problem()))
     optimum = MAROS_MESZAROS_OPTIMA[name]
     assert abs(program.objective(result.x) - optimum) <= 1e-6 * max(1, abs(optimum))
+
+
+@pytest.mark.slow
+def test_rows_that_miss_each_other_by_rounding_are_not_called_empty(data_folder):
+    program = structured_problems.maros_meszaros(data_folder / "maros" / "QPILOTNO.mat")
+    result = eqcy.solve(program.problem(), method="InteriorPoint", max_iter=3)
+    program.problem().feasible_set.finish_emptiness_check()
+    assert result.status is eqcy.Status.MAX_ITER
