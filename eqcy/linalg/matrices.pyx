@@ -36,6 +36,7 @@ cdef extern from "magnitudes.h" nogil:
     )
 
 cdef Py_ssize_t BLAS_ENTRIES = 128 * 128  # below this, the overhead of a BLAS call dominates
+cdef Py_ssize_t LONG_ROW = 8  # entries
 
 
 cdef inline void gemv(
@@ -73,6 +74,23 @@ cdef inline bint is_zero(Py_ssize_t n, const double* x) noexcept nogil:
     return n == 0 or (x[0] == 0 and largest(n, x) == 0)
 
 
+cdef inline double sparse_dot(
+    Py_ssize_t count, const double* entries, const Py_ssize_t* columns, const double* x
+) noexcept nogil:
+    # In a long row, separate sums spare the wait for each addition.
+    cdef Py_ssize_t k = 0
+    cdef double total = 0, other = 0
+    if count >= LONG_ROW:
+        while k + 4 <= count:
+            total += entries[k] * x[columns[k]] + entries[k + 1] * x[columns[k + 1]]
+            other += entries[k + 2] * x[columns[k + 2]] + entries[k + 3] * x[columns[k + 3]]
+            k += 4
+    while k < count:
+        total += entries[k] * x[columns[k]]
+        k += 1
+    return total + other
+
+
 cdef class Matrix(Kernel):
     def __init__(self, matrix):
         self.source = matrix
@@ -106,7 +124,6 @@ cdef class Matrix(Kernel):
 
     cdef void apply(self, const double* x, double* out) noexcept nogil:
         cdef Py_ssize_t i, k
-        cdef double total
         if self.starts == NULL:
             if is_zero(self.n, x):
                 zero(self.m, out)
@@ -114,29 +131,29 @@ cdef class Matrix(Kernel):
                 matvec(self.m, self.n, self.entries, x, out)
             return
         for i in range(self.m):
-            total = 0
-            for k in range(self.starts[i], self.starts[i + 1]):
-                total += self.entries[k] * x[self.columns[k]]
-            out[i] = total
+            k = self.starts[i]
+            out[i] = sparse_dot(self.starts[i + 1] - k, self.entries + k, self.columns + k, x)
         if self.left != NULL:
             add(self.m, dot(self.n, self.right, x), self.left, out)
 
     cdef void add_transposed(self, const double* y, double* out, double* sizes) noexcept nogil:
         cdef Py_ssize_t i, k
+        cdef double weight, term
         if self.starts == NULL:
             add_rows(self.m, self.n, self.entries, y, out, sizes)
             return
         for i in range(self.m):
-            if y[i] == 0:
+            if (weight := y[i]) == 0:
                 continue
             for k in range(self.starts[i], self.starts[i + 1]):
-                out[self.columns[k]] += self.entries[k] * y[i]
+                term = self.entries[k] * weight
+                out[self.columns[k]] += term
                 if sizes != NULL:
-                    sizes[self.columns[k]] += fabs(self.entries[k] * y[i])
+                    sizes[self.columns[k]] += fabs(term)
 
     cdef void magnitudes(self, const double* x, double* norms, double* sizes) noexcept nogil:
         cdef Py_ssize_t i, k, first, count
-        cdef double length = 0, size = 0
+        cdef double total, length = 0, size = 0
         if self.left != NULL:
             length, size = norm(self.n, self.right), absolute_dot(self.n, self.right, x)
         if self.starts == NULL:
@@ -148,9 +165,10 @@ cdef class Matrix(Kernel):
                 row_norms(self.m, self.n, self.entries, self.norms)
         for i in range(0 if self.starts == NULL else self.m):
             first, count = self.starts[i], self.starts[i + 1] - self.starts[i]
-            sizes[i] = 0 if self.left == NULL else size * fabs(self.left[i])
+            total = 0 if self.left == NULL else size * fabs(self.left[i])
             for k in range(first, first + count):
-                sizes[i] += fabs(self.entries[k] * x[self.columns[k]])
+                total += fabs(self.entries[k] * x[self.columns[k]])
+            sizes[i] = total
             if not self.measured:
                 self.norms[i] = norm(count, self.entries + first)
                 self.norms[i] += 0 if self.left == NULL else length * fabs(self.left[i])
