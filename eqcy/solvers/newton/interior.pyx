@@ -26,7 +26,7 @@ The rest is our own, and the papers' convergence theorems do not cover the whole
 - Beside μ, the residual of a variable near its bound counts for less: `weighted_infeasibility`.
 - Late steps leave the rounding of the equalities alone: `equalities_are_at_rounding`.
 - `start`, `finish_from_start` and `try_pivoting` try for an answer before the first iteration.
-- `restart` begins again with another μ when progress stops.
+- `restart` begins again with another μ when progress stops, and sooner if `start_is_too_small`.
 
 *Progress* is the larger of μ and the infeasibility, each relative to its initial value. The *error*
 is the relative residual, `System.error`. Constants without a source are heuristics.
@@ -96,6 +96,10 @@ cdef double MIN_MU = 1e-40  # of the initial μ: the products have converged, bu
 cdef int RESTARTS = 2
 # √μ restarts at this multiple of the size that z reached, but grows by a factor within the limits.
 cdef double RESTART_MARGIN = 10, MIN_WIDENING = 1e3, MAX_WIDENING = 1e8
+# A start is too small if, before μ has fallen by the first factor, several steps are short and z is
+# many times √μ. The run then begins again, once, with √μ at a multiple of that size.
+cdef double EARLY_MU = 1e-2, CRAMPED_STEP = 0.25, OUTGROWN = 30, ROOMY = 100
+cdef int CRAMPED_STEPS = 3
 cdef double NARROWING = 1e-2  # for a nonlinear F it first shrinks, which stays nearer to x0
 
 
@@ -113,7 +117,7 @@ cdef class InteriorSteps(NewtonMethod):
     cdef double mu, initial_mu, initial_infeasibility, finish_threshold, best_progress
     cdef double most_ambiguous  # pairs, for the finish to be tried
     cdef double start_error  # of the finish from the start
-    cdef int idle_iterations, restarts
+    cdef int idle_iterations, restarts, cramped_steps
     cdef public bint runs_once  # no later solve would miss the updates that dense factors allow
     cdef bint on_path  # z is an interior iterate
     cdef bint rows_are_met  # the equalities, as well as rounding allows
@@ -293,6 +297,17 @@ cdef class InteriorSteps(NewtonMethod):
                 new_error = self.finish.attempt(self.trial, self.trial_G, rounds)
         return 0
 
+    cdef bint start_is_too_small(self) noexcept nogil:
+        if self.restarts or self.system.cones.count or not (
+            self.system.affine
+            and self.step_size < CRAMPED_STEP
+            and self.mu > EARLY_MU * self.initial_mu
+            and largest(self.size, self.z) > OUTGROWN * self.root_mu
+        ):
+            return False
+        self.cramped_steps += 1
+        return self.cramped_steps == CRAMPED_STEPS
+
     cdef int restart(self) except -1 nogil:
         # A start too close to the bounds is the usual cause of short steps.
         if self.system.cones.count and self.published_error < CONVERGED:  # at rounding
@@ -359,6 +374,7 @@ cdef class InteriorSteps(NewtonMethod):
                     self.system.prefer_sparse()
             self.system.scale_point(self.x, self.multipliers, self.start_point)
             self.system.evaluate(self.start_point, self.G)
+            self.cramped_steps = 0
             self.root_mu = fmax(
                 self.system.residual(self.start_point, self.G), self.system.size_floor
             )
@@ -402,6 +418,10 @@ cdef class InteriorSteps(NewtonMethod):
                 self.finish_threshold *= NEXT_FINISH
                 self.most_ambiguous = fmin(self.most_ambiguous, NEXT_AMBIGUOUS * ambiguous + 1)
                 self.try_to_finish(error, ROUNDS)
+
+        if self.start_is_too_small():
+            self.root_mu = ROOMY * largest(self.size, self.z)
+            return CONTINUE if self.starting_point() else self.restart()
 
         # Restart if progress has stopped.
         if self.step_size > TINY_STEP or self.restarts == RESTARTS:
