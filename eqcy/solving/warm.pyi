@@ -7,8 +7,8 @@ from eqcy.core.result import Result
 from eqcy.graph.algebraic import Algebraic
 from eqcy.linalg.arrays import Array
 from eqcy.qp.linear import Linear
+from eqcy.solvers.newton.engine import Engine
 from eqcy.solvers.options import Options
-from eqcy.solving.engine import Engine
 from eqcy.verdict.error import ErrorTest
 
 class WarmEngine(Engine):
