@@ -171,7 +171,7 @@ cdef class Condensed(Linearization):
             along = 0.5 * (first + 1 / (D[ball.head + 1] + regularization()))
             # The tangent's D must not be negative. Only a damping that swamps the curvature makes
             # it so, and that damping is then at most doubled.
-            ball.rest = along if ball.size == 2 else (
+            ball.rest = first if ball.size == 2 else (
                 fmin(1 / (D[ball.head + 2] + regularization()), along)
             )
             ball.first = first - ball.rest
