@@ -28,8 +28,8 @@ cdef int REFINEMENTS = 8
 cdef double DAMPING = 0.1, FIRST_DAMPING = 0.01
 cdef double CONE_CONTRACTION = 0.3  # a round that leaves more of the residual is slow
 # A residual that grows by the first factor gets no second step with the same factors. By the second
-# it shows a wrong face, and counts as two slow rounds, unless the error is below the third: so near
-# a solution the next round often mends the face.
+# it shows a wrong face, and counts as two slow rounds. At an error below the third number the next
+# round often mends the face, so it counts as one, and one more is allowed.
 cdef double STEP_GROWTH = 3, ROUND_GROWTH = 10, NEAR = 1e-7
 
 
@@ -251,6 +251,7 @@ cdef class Finish(Kernel):
         self.evaluate_model(z, G)
         cdef double least = self.system.residual(self.z, self.G)
         residual = least
+        slow_rounds += least <= NEAR * size
         copy(2 * self.n, self.z, self.best)
         while slow_rounds > 0 and least > EXACT * size:
             before, residual = least, self.chord_steps(z, G, residual, size)
