@@ -84,10 +84,16 @@ class Costs:
     def __init__(self, form: KKTForm, x0: Array) -> None:
         self.form, self.x0 = form, x0
         self.n, self.m = form.linear.n, form.linear.m
-        self.evaluation = evaluation_work(form.operator, self.n)
-        self.step = 2 * evaluation_work(form.F, x0.size) + _STEP_PER_VARIABLE * x0.size
         self.set_up = _SET_UP + _SET_UP_PER_SET * len(form.curves)  # of a first-order run
         self.dense = _DENSE_FACTOR * self.n**2 * (self.n / 3 + self.m)
+
+    @property
+    def evaluation(self) -> float:
+        return evaluation_work(self.form.operator, self.n)
+
+    @property
+    def step(self) -> float:
+        return 2 * evaluation_work(self.form.F, self.x0.size) + _STEP_PER_VARIABLE * self.x0.size
 
     @cached_property
     def _matrix(self) -> AnyMatrix | None:
@@ -130,7 +136,8 @@ class Costs:
     @cached_property
     def _differencing_work(self) -> float:
         first, later = self.form.operator.jacobian_cost(self.n)
-        return (first + NEWTON_ITERATIONS * later) * self.evaluation
+        count = first + NEWTON_ITERATIONS * later
+        return count and count * self.evaluation
 
     def newton(self, enough: float) -> float:
         """The work of a whole run. An estimate below `enough` is not refined, to save time."""
