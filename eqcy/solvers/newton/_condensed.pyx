@@ -180,6 +180,7 @@ cdef class Condensed(Linearization):
                 self.D[self.variables[i]] += ball.rest * self.entries[i] ** 2
                 tangent[0] = self.given[i] * frames[i]
                 tangent += 1
+        self.inner.step_error = self.step_error
         self.inner.load_rows(self.kept - self.n, self.weights, self.scales)
         return self.inner.factor(self.D, frames)
 
@@ -201,6 +202,7 @@ cdef class Condensed(Linearization):
                 along += w[i] * r[i]
                 z[variables[i]] -= entries[i] * (ball.rest * r[i] + share * w[i])
             z[self.kept + c] = along
+        self.inner.step_error = self.step_error
         self.inner.solve(z)
         copy(self.kept, z, r)
         for i in range(self.kept, self.first_ball):
