@@ -171,7 +171,7 @@ cdef class Condensed(Linearization):
             along = 0.5 * (first + 1 / (D[ball.head + 1] + regularization()))
             # The tangent's D must not be negative. Only a damping that swamps the curvature makes
             # it so, and that damping is then at most doubled.
-            ball.rest = along if ball.size == 2 else (
+            ball.rest = first if ball.size == 2 else (
                 fmin(1 / (D[ball.head + 2] + regularization()), along)
             )
             ball.first = first - ball.rest
@@ -180,6 +180,7 @@ cdef class Condensed(Linearization):
                 self.D[self.variables[i]] += ball.rest * self.entries[i] ** 2
                 tangent[0] = self.given[i] * frames[i]
                 tangent += 1
+        self.inner.step_error = self.step_error
         self.inner.load_rows(self.kept - self.n, self.weights, self.scales)
         return self.inner.factor(self.D, frames)
 
@@ -201,6 +202,7 @@ cdef class Condensed(Linearization):
                 along += w[i] * r[i]
                 z[variables[i]] -= entries[i] * (ball.rest * r[i] + share * w[i])
             z[self.kept + c] = along
+        self.inner.step_error = self.step_error
         self.inner.solve(z)
         copy(self.kept, z, r)
         for i in range(self.kept, self.first_ball):
