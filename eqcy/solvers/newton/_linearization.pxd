@@ -14,7 +14,7 @@ cdef class Linearization(Kernel):
     cdef Py_ssize_t size  # n + m
     cdef Cones cones
     cdef double* frames  # of the last factorisation
-    # During an interior step, the relative residual that sparse solves must reach. Else 0.
+    # The relative residual that sparse solves must reach, as in an interior step; else 0.
     cdef double step_error
 
     cdef int read_rows(self, Matrix A) except -1  # after its entries have changed

@@ -85,6 +85,9 @@ cdef double CONVERGED = 1e-6  # an error on cones from which a restart would gai
 cdef int CONE_ROUNDS = 2  # slow ones; see `Finish.attempt`
 cdef int LAST_ROUNDS = 8  # on cones, when the path can be followed no further
 cdef double EXACT = 1e-12  # an error that is only rounding
+# Beside huge multipliers, that may still be too much for a row. So after an exact point has failed
+# the test of a solution, the finish solves as accurately as a late step, and repeats on its answer.
+cdef int EXTRA_FINISHES = 2, EXTRA_ROUNDS = 2
 cdef double NEWTON_CONTRACTION = 0.3  # for a nonlinear F, it repeats while the error falls so fast
 
 # Restarts. Waiting longer saves slow runs, and costs time on problems with no solution.
@@ -119,6 +122,7 @@ cdef class InteriorSteps(NewtonMethod):
     cdef double start_error  # of the finish from the start
     cdef int idle_iterations, restarts, cramped_steps
     cdef public bint runs_once  # no later solve would miss the updates that dense factors allow
+    cdef bint was_refused  # the last point of an affine problem, though it seemed exact
     cdef bint on_path  # z is an interior iterate
     cdef bint rows_are_met  # the equalities, as well as rounding allows
 
@@ -279,6 +283,10 @@ cdef class InteriorSteps(NewtonMethod):
         # Publish the solution on the guessed active set if its error is smaller. For a nonlinear F,
         # go on from there with Newton steps for as long as they converge fast.
         cdef double before, new_error = self.finish.attempt(self.z, self.G, rounds)
+        for _ in range(EXTRA_FINISHES if self.was_refused else 0):
+            if new_error <= EXACT:
+                copy(self.size, self.finish.z, self.trial)
+                new_error = self.finish.attempt(self.trial, NULL, EXTRA_ROUNDS)
         while new_error < error:
             copy(self.size, self.finish.z, self.trial)
             if not self.system.affine:
@@ -381,6 +389,10 @@ cdef class InteriorSteps(NewtonMethod):
             if not self.starting_point():
                 return self.restart()
 
+        self.was_refused = (
+            self.published_error <= EXACT and self.system.affine and not self.system.cones.count
+        )
+
         # Step 1, and then steps 2 to 7.
         if not self.system.linearize(self.z):
             return self.restart()
@@ -417,7 +429,9 @@ cdef class InteriorSteps(NewtonMethod):
             else:
                 self.finish_threshold *= NEXT_FINISH
                 self.most_ambiguous = fmin(self.most_ambiguous, NEXT_AMBIGUOUS * ambiguous + 1)
+                self.system.K.step_error = LEAST_STEP_ERROR if self.was_refused else 0
                 self.try_to_finish(error, ROUNDS)
+                self.system.K.step_error = 0
 
         if self.start_is_too_small():
             self.root_mu = ROOMY * largest(self.size, self.z)
