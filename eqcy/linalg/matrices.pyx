@@ -36,7 +36,6 @@ cdef extern from "magnitudes.h" nogil:
     )
 
 cdef Py_ssize_t BLAS_ENTRIES = 128 * 128  # below this, the overhead of a BLAS call dominates
-cdef Py_ssize_t LONG_ROW = 8  # entries
 
 
 cdef inline void gemv(
@@ -74,23 +73,6 @@ cdef inline bint is_zero(Py_ssize_t n, const double* x) noexcept nogil:
     return n == 0 or (x[0] == 0 and largest(n, x) == 0)
 
 
-cdef inline double sparse_dot(
-    Py_ssize_t count, const double* entries, const Py_ssize_t* columns, const double* x
-) noexcept nogil:
-    # In a long row, separate sums spare the wait for each addition.
-    cdef Py_ssize_t k = 0
-    cdef double total = 0, other = 0
-    if count >= LONG_ROW:
-        while k + 4 <= count:
-            total += entries[k] * x[columns[k]] + entries[k + 1] * x[columns[k + 1]]
-            other += entries[k + 2] * x[columns[k + 2]] + entries[k + 3] * x[columns[k + 3]]
-            k += 4
-    while k < count:
-        total += entries[k] * x[columns[k]]
-        k += 1
-    return total + other
-
-
 cdef class Matrix(Kernel):
     def __init__(self, matrix):
         self.source = matrix
@@ -124,6 +106,7 @@ cdef class Matrix(Kernel):
 
     cdef void apply(self, const double* x, double* out) noexcept nogil:
         cdef Py_ssize_t i, k
+        cdef double total
         if self.starts == NULL:
             if is_zero(self.n, x):
                 zero(self.m, out)
@@ -131,8 +114,10 @@ cdef class Matrix(Kernel):
                 matvec(self.m, self.n, self.entries, x, out)
             return
         for i in range(self.m):
-            k = self.starts[i]
-            out[i] = sparse_dot(self.starts[i + 1] - k, self.entries + k, self.columns + k, x)
+            total = 0
+            for k in range(self.starts[i], self.starts[i + 1]):
+                total += self.entries[k] * x[self.columns[k]]
+            out[i] = total
         if self.left != NULL:
             add(self.m, dot(self.n, self.right, x), self.left, out)
 

@@ -49,7 +49,7 @@ def test_a_siconos_contact_problem_is_solved(name, symmetric, data_folder):
 
 
 @pytest.mark.slow_for(name=["LISWET9", "QPILOTNO", "CONT-101"])
-@pytest.mark.parametrize("name", cases(MAROS_MESZAROS_OPTIMA, {}))
+@pytest.mark.parametrize("name", cases(MAROS_MESZAROS_OPTIMA))
 def test_a_maros_meszaros_problem_reaches_its_published_optimum(name, data_folder):
     program = structured_problems.maros_meszaros(data_folder / "maros" / f"{name}.mat")
     require_success(result := eqcy.solve(program.problem()))
