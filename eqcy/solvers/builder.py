@@ -44,6 +44,7 @@ class KernelBuilder:
     """
 
     tests_roots = False  # the run must find F(x) = 0, and not solve the variational inequality
+    witness: Callable[[Array, float], Array | None] | None = None  # see `ErrorTest`
 
     def __init__(
         self, problem: Problem, x0: Array, options: Options, space: Space, hints: Hints = NO_HINTS
@@ -116,6 +117,7 @@ class KernelBuilder:
             return kind(C, problem.space, parts, problem.fixed_points, self.test_evaluators)
 
         own, others = test_of(self.problem), [test_of(link.problem) for link, _ in self._linked]
+        own.witness = self.witness
 
         def with_images(x: Array, run: Run) -> Error:
             found = own(x, run)

@@ -4,6 +4,7 @@ import copy
 import math
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from eqcy.solvers._modifiers import Inertia, Modified
 from eqcy.solvers.base import Solver
 from eqcy.solvers.builder import KernelBuilder
 from eqcy.solvers.method import Method
+from eqcy.solvers.newton.witness import exact_solution
 from eqcy.solvers.parameters import POSITIVE, Range, as_schedule, as_step, sequence, warn
 
 _BOUND_DECAY = 2.0  # a number ε stands for ε/(n + 1)², the usual summable sequence
@@ -145,6 +147,8 @@ class FirstOrderSolver(Solver):
         return builder.anchor(own)
 
     def wrap_method(self, method: Method, builder: KernelBuilder) -> Method:
+        if not builder.problem.is_system:
+            builder.witness = partial(exact_solution, builder.problem)
         if builder.options.stops_on_residual and builder.options.limit:
             builder.adds("runs past tol")
         if self._inertia is None and self.viscosity_rule is None:

@@ -7,8 +7,8 @@ from eqcy.linalg.vectors cimport copy
 from eqcy.runtime.clock cimport clock
 from eqcy.runtime.kernel cimport Kernel
 from eqcy.runtime.lock cimport Lock
-from eqcy.solving._cold cimport ARRAYS, ColdEngine, borrow, give_back, point_at
-from eqcy.solving.engine cimport Record, result_of
+from eqcy.solvers.newton.cold cimport ARRAYS, ColdEngine, borrow, give_back, point_at
+from eqcy.solvers.newton.engine cimport Record, result_of
 
 import numpy as np
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from eqcy.checks.scalars import as_count
 from eqcy.core.result import Result
+from eqcy.solvers.newton.cold import solve_arrays
 from eqcy.solvers.options import DEFAULTS, parse_options
-from eqcy.solving._cold import solve_arrays
 from eqcy.solving._members import Arguments, is_stack
 from eqcy.solving.gate import admits
 from eqcy.solving.stack import solve_member, solve_stack

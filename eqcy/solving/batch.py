@@ -17,9 +17,9 @@ from eqcy.runtime.blas import limit_worker, one_blas_thread, one_blas_thread_for
 from eqcy.runtime.threads import cores
 from eqcy.solvers.base import Solver
 from eqcy.solvers.names import as_solver
+from eqcy.solvers.newton.cold import cold_shape
 from eqcy.solvers.options import Options, parse_options
 from eqcy.solvers.outcome import failure
-from eqcy.solving._cold import cold_shape
 from eqcy.solving._stack import RECORD, Stack
 from eqcy.solving.gate import affine_data
 from eqcy.solving.solve import solve

@@ -13,8 +13,8 @@ from eqcy.qp.polyhedral import has_dear_projection
 from eqcy.runtime.cached import cached_property
 from eqcy.solvers.lifted import Lifted
 from eqcy.solvers.logit.homotopy import has_logit_path
+from eqcy.solvers.newton.cold import MOST_VARIABLES
 from eqcy.solvers.newton.kkt_form import KKTForm, to_kkt_form
-from eqcy.solving._cold import MOST_VARIABLES
 from eqcy.solving.costs import NEWTON_ITERATIONS, Costs
 from eqcy.solving.gate import affine_data
 

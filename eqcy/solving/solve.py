@@ -15,8 +15,8 @@ from eqcy.solvers.base import Solver
 from eqcy.solvers.entry import carry_out
 from eqcy.solvers.ledger import Ledger
 from eqcy.solvers.names import NO_PLAIN_AUTO, as_solver
+from eqcy.solvers.newton.cold import MOST_VARIABLES, solve_once
 from eqcy.solvers.options import Options, parse_options
-from eqcy.solving._cold import MOST_VARIABLES, solve_once
 from eqcy.solving.defined_start import from_defined_start
 from eqcy.solving.gate import affine_data
 from eqcy.solving.plan import follow_plan

@@ -19,9 +19,9 @@ from eqcy.runtime.blas import one_blas_thread_for
 from eqcy.runtime.memory import require_memory
 from eqcy.runtime.threads import cores, share_out
 from eqcy.sets.polyhedra import Polyhedron, shapes_of
+from eqcy.solvers.newton.cold import fits
 from eqcy.solvers.options import Options, parse_options
 from eqcy.solvers.outcome import failure
-from eqcy.solving._cold import fits
 from eqcy.solving._kept import KeptMembers
 from eqcy.solving._members import Arguments, Members
 from eqcy.solving._stack import Stack

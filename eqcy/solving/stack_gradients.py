@@ -20,7 +20,7 @@ from eqcy.runtime.blas import one_blas_thread_for
 from eqcy.runtime.memory import require_memory
 from eqcy.runtime.threads import share_out
 from eqcy.runtime.warning import warn_user
-from eqcy.solving._cold import fits
+from eqcy.solvers.newton.cold import fits
 from eqcy.solving._members import DATA, Members
 
 _BLOCK = 400_000  # numbers for a thread at a time: a few milliseconds, which repays its start

@@ -1,8 +1,8 @@
 # The compiled half of a workspace: an engine that starts each solve from the last.
 from eqcy.graph.evaluation cimport Values
 from eqcy.runtime.lock cimport Lock
+from eqcy.solvers.newton.engine cimport Engine
 from eqcy.solvers.newton.violation cimport LeastViolation
-from eqcy.solving.engine cimport Engine
 
 
 cdef class WarmEngine(Engine):

@@ -5,13 +5,17 @@ from numpy.typing import ArrayLike
 
 from eqcy.core.result import Result
 from eqcy.graph.algebraic import Algebraic
-from eqcy.linalg.arrays import Array
+from eqcy.linalg.arrays import AnyMatrix, Array
 from eqcy.qp.linear import Linear
+from eqcy.solvers.newton.engine import Engine
 from eqcy.solvers.options import Options
-from eqcy.solving.engine import Engine
 from eqcy.verdict.error import ErrorTest
 
 class WarmEngine(Engine):
+    def _bind(self, q: Array, M: Array | None, linear: Linear) -> None: ...
+    def _connect(
+        self, M: AnyMatrix, q: Array, linear: Linear, options: Options, automatic: bool
+    ) -> None: ...
     def _begin_at(self, x0: Array) -> None: ...
     def _disconnect(self) -> None: ...
     def _connect_traced(

@@ -65,6 +65,12 @@ cdef class WarmEngine(Engine):
     def __cinit__(self):
         self.lock = Lock()
 
+    def _bind(self, q, M, linear):
+        self.bind(q, M, linear)
+
+    def _connect(self, M, q, linear, options, bint automatic):
+        self.connect(M, q, linear, options, automatic)
+
     def _begin_at(self, x0):
         self.x0, self.origin = self.vector(self.n), self.hold(x0, self.n)
         copy(self.n, data(x0), self.x0)

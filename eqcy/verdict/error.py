@@ -88,6 +88,10 @@ def _beyond_rounding(displacement: Map, probes: Probes) -> Callable[[Array], Arr
 class ErrorTest:
     """It serves one run, and remembers how much the problem magnifies rounding."""
 
+    # From a start and tol, an exact solution or None. It spares the search where it is quick.
+    witness: Callable[[Array, float], Array | None] | None = None
+    _solution: Array | None = None
+
     def __init__(
         self,
         C: ConvexSet,
@@ -117,6 +121,8 @@ class ErrorTest:
                 if inside is not None:
                     nearer = np.abs(x - inside) < np.abs(x - run.start)
                     run = run._replace(start=np.where(nearer, inside, run.start))
+            if self._is_near_witness(x, run):
+                return Error()
             probes = Probes(x, C)
             inclusions = [
                 ResolventEquations(part, probes, run.start, self.counted)
@@ -127,6 +133,14 @@ class ErrorTest:
                 return Error(_UNKNOWN)
             equations = [equation for part in inclusions for equation in part.equations()]
             return _Search(self, probes, run, equations + self.equations(probes)).outcome()
+
+    def _is_near_witness(self, x: Array, run: Run) -> bool:
+        if self.witness is not None:
+            self._solution, self.witness = self.witness(run.start, run.tol), None
+        if self._solution is None:
+            return False
+        allowed = allowed_errors(travels(x, run.start), run.tol)
+        return bool((np.abs(x - self._solution) <= allowed).all())
 
     def _distance_to_set(self, x: Array, run: Run) -> Error:
         """A point that breaks two nearly opposite rows by little may be far outside."""

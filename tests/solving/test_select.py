@@ -120,6 +120,9 @@ def test_a_players_own_constraints_are_refused():
 @pytest.mark.parametrize("option", [{"nearest": True}, {"select": lambda x: x}])
 def test_models_with_their_own_solver_are_refused(option):
     contact = eqcy.models.FrictionalContact(np.eye(3), [-1, 2, 0], [0.5])
-    for name, model in {"traffic": examples.random_city(4, zones=5), "frictional contact": contact}.items():
+    for name, model in {
+        "traffic": examples.random_city(4, zones=5),
+        "frictional contact": contact,
+    }.items():
         with pytest.raises(ValueError, match=f"do not apply to {name}"):
             eqcy.solve(model, **option)

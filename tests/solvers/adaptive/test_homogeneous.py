@@ -12,7 +12,7 @@ from eqcy import Problem, sets
 @pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize("method", ["auto", "AdaptiveExtragradient"])
 def test_a_matrix_is_scaled_to_its_margins(bounded, method):
-    # About one run in a hundred ends at 0, which the mapping also fixes.
+    # About one run in a hundred ends at 0, or at mixed signs, which the mapping also fixes.
     assert sum(_scales_matrix(seed, bounded, method) for seed in range(25)) >= 23
 
 
@@ -29,8 +29,10 @@ def _scales_matrix(seed, bounded, method):
     if not result.x.any():
         return False
     plan = result.x[:, None] * K * (columns / (result.x @ K))
-    assert abs(result.x.sum()) > 1e-3 * scale  # −u is a fixed point with u
     np.testing.assert_allclose(plan.sum(axis=1), rows, atol=1e-7)
+    if plan.min() < 0:
+        return False
+    assert abs(result.x.sum()) > 1e-3 * scale  # −u is a fixed point with u
     return True
 
 

@@ -1,5 +1,5 @@
 # Cold solves of small dense affine problems, by engines that are kept for the next of their shape.
-from eqcy.solving.engine cimport Engine
+from eqcy.solvers.newton.engine cimport Engine
 
 
 cdef enum:  # the arrays of a problem, each contiguous

@@ -40,8 +40,8 @@ cdef class ColdEngine(Engine):
         M, q, A, lo = np.zeros((n, n)), np.zeros(n), np.zeros((m, n)), np.zeros(m)
         lo[:inequalities] = -np.inf
         linear = Linear(A, lo, np.zeros(m), np.zeros(n), np.zeros(n))
-        self._bind(q, M, linear)
-        self._connect(M, q, linear, options)
+        self.bind(q, M, linear)
+        self.connect(M, q, linear, options, True)
         self.A, self.options = self.hold(A, m * n), options
 
     cdef int solve_cold(self, const double** arrays) except -1 nogil:
@@ -260,8 +260,8 @@ cdef object solve_in_place(snapshot, x0, options, double began):
     cdef Engine engine = Engine()
     cdef bint solved
     operator, linear = snapshot[:2]
-    engine._bind(operator.q, None, linear)
-    engine._connect(operator.M, operator.q, linear, options)
+    engine.bind(operator.q, None, linear)
+    engine.connect(operator.M, operator.q, linear, options, True)
     (<object>engine.method).runs_once = True
     copy(engine.n, engine.hold(x0, engine.n), engine.x)
     with nogil:

@@ -41,6 +41,9 @@ cdef class Engine(Kernel):
     cdef double* x
     cdef double* multipliers  # of the inequalities, the equalities, the lower and the upper bounds
 
+    cdef bind(self, q, M, linear)  # take the arrays that `store` writes to
+    # Build the kernels of an affine problem on them. If `automatic`, it may open by pivoting.
+    cdef connect(self, M, q, linear, options, bint automatic)
     # Each argument may be NULL. Changes nothing and returns False if one is not valid.
     cdef bint store(
         self, const double* q, const double* b_ub, const double* b_eq, const double* lb,

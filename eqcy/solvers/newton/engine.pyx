@@ -69,8 +69,7 @@ cdef object result_of(
 
 
 cdef class Engine(Kernel):
-    def _bind(self, q, M, linear):
-        """Take the arrays that `store` writes to."""
+    cdef bind(self, q, M, linear):
         _, lo, hi, lb, ub = linear
         cdef Py_ssize_t j, n = len(lb), m = len(lo), equalities
         self.n, self.m, self.residual = n, m, NAN
@@ -90,8 +89,7 @@ cdef class Engine(Kernel):
                 self.rows[equalities] = j
                 equalities += 1
 
-    def _connect(self, M, q, linear, options, bint automatic=True):
-        """Build the kernels of an affine problem on the bound arrays."""
+    cdef connect(self, M, q, linear, options, bint automatic):
         field = AffineMap(M, q)
         cdef System system = System(field, Jacobian(field.matrix), linear)
         method = InteriorSteps(q, system, options.tol)

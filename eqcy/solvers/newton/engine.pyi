@@ -1,0 +1,3 @@
+from eqcy.runtime.kernel import Kernel
+
+class Engine(Kernel): ...
