@@ -9,6 +9,7 @@ from eqcy.linalg.vectors cimport add, copy, distance, fill, largest, scale, subt
 # Shares of the largest unknown.
 cdef double ROUNDING = 4e-15  # a residual that no refinement improves
 cdef double WRONG_SIGN = 1e-13  # a smaller violation may be rounding, and leaves the guess alone
+cdef double CONE_ROUNDING = 4e-16  # the same on cones, where no exact solve follows
 cdef double EXACT = 1e-14  # a residual that ends the rounds on cones
 
 # Our own limits on the rounds, which need not converge unless K is an M-matrix.
@@ -24,8 +25,9 @@ cdef int REFINEMENTS = 8
 
 # On cones the solution is often not unique, as with contact forces, so the steps are damped as by
 # Levenberg (1944) and Marquardt (1963). The damping is this times the root of the error, which
-# keeps a step along a singular direction short. Until a round has raised the residual, it is less.
-cdef double DAMPING = 0.1, FIRST_DAMPING = 0.01
+# keeps a step along a singular direction short. It is less until a round has raised the residual,
+# or begun at an error above FAR.
+cdef double DAMPING = 0.1, FIRST_DAMPING = 0.01, FAR = 0.05
 cdef double CONE_CONTRACTION = 0.3  # a round that leaves more of the residual is slow
 # A residual that grows by the first factor gets no second step with the same factors. By the second
 # it shows a wrong face, and counts as two slow rounds. At an error below the third number the next
@@ -237,7 +239,7 @@ cdef class Finish(Kernel):
             if residual < least:
                 least = residual
                 copy(2 * n, self.z, self.chord_best)
-            if not ROUNDING * size < residual < enough:
+            if not CONE_ROUNDING * size < residual < enough:
                 break
             enough = CONTRACTION * residual
         copy(2 * n, self.chord_best, self.z)
@@ -252,6 +254,7 @@ cdef class Finish(Kernel):
         cdef double least = self.system.residual(self.z, self.G)
         residual = least
         slow_rounds += least <= NEAR * size
+        self.damping = DAMPING if least > FAR * size else self.damping
         copy(2 * self.n, self.z, self.best)
         while slow_rounds > 0 and least > EXACT * size:
             before, residual = least, self.chord_steps(z, G, residual, size)
