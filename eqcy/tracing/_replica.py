@@ -92,6 +92,11 @@ class Replica:
                         return f"{name} raises {error!r}"
                     theirs[rows] = ours[rows]
             wrong = ~((np.abs(ours - theirs) <= _AGREEMENT * kernel.terms()) | (ours == theirs))
+            # A hinge that rounding switches on has terms only on one side of x.
+            for share in (_AGREEMENT, -_AGREEMENT) if wrong.any() else ():
+                kernel.raw(x + share * x)
+                terms = np.nan_to_num(kernel.terms(), posinf=0)
+                wrong &= ~(np.abs(ours - theirs) <= _AGREEMENT * terms)
         wrong &= np.isfinite(theirs) | (strict & np.isfinite(ours))
         if not wrong.any():
             return None
