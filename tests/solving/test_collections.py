@@ -16,8 +16,6 @@ from tests.support.collections import (
     require_success,
 )
 
-MAROS_MESZAROS_FAILURES = {"LISWET9": "it stalls on nearly dependent constraints"}
-
 
 @pytest.mark.usefixtures("data_folder")
 def test_no_problem_is_missing_from_the_folder():
@@ -51,9 +49,17 @@ def test_a_siconos_contact_problem_is_solved(name, symmetric, data_folder):
 
 
 @pytest.mark.slow_for(name=["LISWET9", "QPILOTNO", "CONT-101"])
-@pytest.mark.parametrize("name", cases(MAROS_MESZAROS_OPTIMA, MAROS_MESZAROS_FAILURES))
+@pytest.mark.parametrize("name", cases(MAROS_MESZAROS_OPTIMA, {}))
 def test_a_maros_meszaros_problem_reaches_its_published_optimum(name, data_folder):
     program = structured_problems.maros_meszaros(data_folder / "maros" / f"{name}.mat")
     require_success(result := eqcy.solve(program.problem()))
     optimum = MAROS_MESZAROS_OPTIMA[name]
     assert abs(program.objective(result.x) - optimum) <= 1e-6 * max(1, abs(optimum))
+
+
+@pytest.mark.slow
+def test_rows_that_miss_each_other_by_rounding_are_not_called_empty(data_folder):
+    program = structured_problems.maros_meszaros(data_folder / "maros" / "QPILOTNO.mat")
+    result = eqcy.solve(program.problem(), method="InteriorPoint", max_iter=3)
+    program.problem().feasible_set.finish_emptiness_check()
+    assert result.status is eqcy.Status.MAX_ITER
