@@ -88,7 +88,7 @@ def most_share(linear: Linear, x: Array, values: Array) -> float:
     tight, loaded = np.zeros((2, linear.m), bool)
     tight[_tight(linear, x)] = loaded[rows[(values[columns] != 0) & (data != 0)]] = True
     reached = np.bincount(columns[(tight & loaded)[rows] & (data != 0)], minlength=x.size) > 0
-    return float(np.count_nonzero(values[reached]) / max(np.count_nonzero(reached), 1))
+    return int(np.count_nonzero(values[reached])) / max(int(reached.sum()), 1)
 
 
 def _has_leeway(normals: Normals, values: Array) -> NDArray[np.bool_]:
