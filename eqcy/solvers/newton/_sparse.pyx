@@ -362,7 +362,8 @@ cdef class Sparse(Linearization):
         kept = self.factors
         if not kept.is_stable and isinstance(kept, LDU):
             self.calls += 1
-            self.factors = self.extended = self.extended or ExtendedLDU(kept)
+            self.extended = self.extended or ExtendedLDU(kept)
+            self.factors = self.extended
             if self.refactor():
                 return True
         if not kept.is_stable or kept is self.extended:
