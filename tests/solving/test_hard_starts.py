@@ -219,3 +219,15 @@ def test_a_market_in_small_units_is_solved_to_its_last_digits(factor):
         problem = eqcy.models.Complementarity(market.F, market.lb, market.ub)
         result = eqcy.solve(problem, market.x0, max_iter=60)
     assert result.success and market.accepts(result.x)
+
+
+@pytest.mark.slow
+def test_that_does_not_hang_on_the_rounding_of_one_factor():
+    solved = 0
+    for k in range(12):
+        market = markets.in_smaller_units(markets.pies(), 1e9 + 1e6 * k)
+        with np.errstate(all="ignore"):
+            problem = eqcy.models.Complementarity(market.F, market.lb, market.ub)
+            result = eqcy.solve(problem, market.x0, max_iter=30)
+        solved += result.success and market.accepts(result.x)
+    assert solved >= 9

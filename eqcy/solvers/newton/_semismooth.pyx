@@ -75,6 +75,8 @@ cdef double FLAT = 1e-5, FAR = 1e-3
 cdef int MAX_RESCALINGS = 60  # so that they end
 cdef double ROUNDING = 1e-12  # an error at which the run ends
 cdef int LAST_STEPS = 3  # unless so few steps ago there was a large decrease
+# Or unless the steps still shrink so fast: a weak direction moves far and hardly changes the merit.
+cdef double STEP_CONTRACTION = 0.5, LEAST_STEP = 1e-15  # the second is a share of z
 
 
 cdef inline double fischer_burmeister(double a, double b, double* d_a, double* d_b) noexcept nogil:
@@ -354,7 +356,7 @@ cdef class SemismoothSteps(NewtonMethod):
             return self.restart()
         self.linearized = True
         self.system.evaluate(self.z, self.G)
-        cdef double merit = self.merit(self.z, self.G, 0, False)
+        cdef double merit = self.merit(self.z, self.G, 0, False), last_step = self.step_norm
         moved = (self.weight == 0 and self.active_set_step(merit)) or self.line_search()
         cdef double error = self.system.error(self.z, self.G)
         self.publish(self.z, error)
@@ -364,8 +366,10 @@ cdef class SemismoothSteps(NewtonMethod):
         if moved and self.rescalings < MAX_RESCALINGS and self.has_flattened():
             self.rescalings += 1
             return self.begin_run()
-        if error < ROUNDING and self.steps > self.milestone_step + LAST_STEPS:  # at rounding
-            return STALLED
+        if error < ROUNDING and self.steps > self.milestone_step + LAST_STEPS and not (
+            LEAST_STEP * largest(self.n, self.z) < self.step_norm < STEP_CONTRACTION * last_step
+        ):
+            return STALLED  # at rounding
         if self.steps > self.milestone_step + RESTART_AFTER or self.weight > MAX_WEIGHT:
             return self.restart()
         return CONTINUE
