@@ -434,6 +434,8 @@ cdef class InteriorSteps(NewtonMethod):
                 self.system.K.step_error = 0
 
         if self.start_is_too_small():
+            if self.farkas is not None and self.farkas.finds_certificate():
+                return NO_SOLUTION
             self.root_mu = ROOMY * largest(self.size, self.z)
             return CONTINUE if self.starting_point() else self.restart()
 
