@@ -39,7 +39,7 @@ def _set(holder, A, units):
     if holder == "bounds as rows":
         return sets.Polyhedron(-np.eye(n), np.zeros(n), A_eq=A, b_eq=one)
     C = sets.Polyhedron(A_eq=A, b_eq=one, lb=0)
-    return sets.Intersection(C, sets.Ellipsoid(units**-2.0, 0, 3 * m)) if "ball" in holder else C
+    return sets.Intersection(C, sets.Ellipsoid(units**-2.0, 0, 5 * m)) if "ball" in holder else C
 
 
 def planted_constant(seed, n=None, constant=None, holder=None, place=None, affine=None):

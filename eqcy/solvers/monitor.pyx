@@ -138,8 +138,8 @@ cdef class Monitor(Kernel):
         cdef double residual = self.criterion.residual, rounding = 0
         cdef int outcome = self.method.check_error(x, multipliers, self.origin, self.tol, &rounding)
         # A matrix's solve is exact, so its scaling has hidden that row, and from this estimate too.
-        if self.criterion.unbalanced and not self.criterion.probes and (
-            outcome in (ACCURATE, PLAUSIBLE)
+        if self.criterion.unbalanced and outcome in (ACCURATE, PLAUSIBLE) and (
+            self.criterion.signs_in_doubt or not self.criterion.probes
         ):
             outcome = UNCERTAIN if self.n <= FEW_VARIABLES else PLAUSIBLE
         if outcome == ACCURATE and (

@@ -21,6 +21,8 @@ cdef double BALANCED = 1e-12  # of a row's own terms: the most that an exact sol
 # The imbalance that an exact solve leaves in a row, in roundings of its terms and normal terms.
 # If one constant makes up a row, those are at most three times its value, and nothing cancels.
 cdef double ROUNDINGS = 100, ROUNDINGS_OF_CONSTANT = 2, UNCANCELLED = 3.01
+cdef double CANCELLING = 30  # times all of F: multipliers whose rounding hides more than its own
+cdef double COARSE = 1e-3  # of x: a residual that passes only beside huge terms
 cdef double TIGHT = 1e-6  # a row within this share of its limit shows how large x is meant to be
 
 
@@ -163,6 +165,7 @@ cdef class KKTCriterion(ScaledCriterion):
         cdef double share = BALANCED * fmax(self.scale.field.precision / DBL_EPSILON, 1)
         cdef double part, least_multiplier = INFINITY, largest_imbalance = 0  # shares of their rows
         cdef double precision = self.scale.field.precision
+        cdef double largest_normal = 0
         cdef bint held, constant
         self.goal, self.unbalanced = self.scale.goal, False
         for i in range(self.n):
@@ -180,6 +183,7 @@ cdef class KKTCriterion(ScaledCriterion):
             row = fabs(self.scale.values[i]) + self.scale.terms[i]
             if row > 0 and self.normal_terms[i] > 0:
                 part = fabs(self.stationarity[i]) / (row + self.normal_terms[i])
+                largest_normal = max(largest_normal, self.normal_terms[i])
                 if not held:
                     constant = row + self.normal_terms[i] < UNCANCELLED * fabs(self.scale.values[i])
                     largest_imbalance = max(
@@ -209,6 +213,12 @@ cdef class KKTCriterion(ScaledCriterion):
         self.signs_in_doubt = largest_imbalance > 0 and (
             largest_imbalance > least_multiplier or has_idle_row(self)
         )
+        # Multipliers that cancel, or that leave a residual like x itself, have rounded F away.
+        cdef double coarse = COARSE * largest(self.n, x)
+        cdef double hidden = ROUNDINGS * precision * largest_normal
+        hidden *= largest_normal > CANCELLING * largest_row
+        if largest_normal > 0 and 0 < coarse < max(self.residual, hidden):
+            self.unbalanced = self.signs_in_doubt = True
         if self.complementarity > 0:  # huge multipliers can make a barely violated row matter
             worst = fmax(
                 worst,

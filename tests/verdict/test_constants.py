@@ -97,3 +97,10 @@ def test_steps_too_short_to_move_are_no_solution(C):
     assert not eqcy.solve(problem, [0.5, 0.3, 0.2], method="Extragradient", max_iter=50).success
     result = eqcy.solve(problem, solution, method="Extragradient", max_iter=50)
     assert result.success and "rounding limits" in result.message
+
+
+@pytest.mark.parametrize("seed", [1302, 1342, 1515, 2342, 2582, 2786])
+def test_multipliers_that_cancel_round_no_error_away(seed):
+    case = planted_constant(seed, constant=1e13, holder="two inequalities", affine=seed % 5 > 0)
+    result = eqcy.solve(case.problem)
+    assert result.success and case.error(result.x) < 1e-6
