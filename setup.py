@@ -11,7 +11,9 @@ from setuptools import Extension, setup
 
 # No -march=native: wheels must be portable. No -ffast-math: it removes the NaN checks.
 COMPILE_FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
-LINK_FLAGS = ["-s"] if sys.platform == "linux" else []
+LINK_FLAGS = []
+if sys.platform == "linux":  # no C++ exception passes through, and the tables are 5% of the wheel
+    COMPILE_FLAGS, LINK_FLAGS = [*COMPILE_FLAGS, "-fno-asynchronous-unwind-tables"], ["-s"]
 
 DIRECTIVES = {
     "language_level": 3,

@@ -1,6 +1,7 @@
 """Users' functions that return a number. Without a subgradient, they are differenced."""
 
 from eqcy.functions.maps cimport read_number, read_vector
+from eqcy.linalg.dense cimport copied_indices
 from eqcy.linalg.vectors cimport copy
 from eqcy.runtime.kernel cimport to_array
 
@@ -73,13 +74,13 @@ cdef class PythonConvex(Convex):
 
 def partials(function, x, indices, lb, ub, str name):
     """The partial derivatives of `function` at the indices, from values within the bounds."""
-    cdef const Py_ssize_t[::1] listed = np.ascontiguousarray(indices, np.intp)
     cdef Tangent tangent = Tangent(x.size, lb, ub)
+    cdef Py_ssize_t* listed = copied_indices(tangent, indices)
     cdef double height = 0
-    slopes = np.empty(listed.size)
+    slopes = np.empty(len(indices))
     tangent.take(
-        PythonConvex(function, function, x.size, name), tangent.hold(x, x.size), &listed[0],
-        listed.shape[0], tangent.hold(slopes, slopes.size), &height,
+        PythonConvex(function, function, x.size, name), tangent.hold(x, x.size), listed,
+        slopes.size, tangent.hold(slopes, slopes.size), &height,
     )
     if tangent.has_met_kink:
         notes.kink = name

@@ -1,12 +1,20 @@
 """Measures of a C-contiguous array, where NumPy's overhead would outlast the work."""
 
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dpotrf
 
 from eqcy.linalg.vectors cimport copy, dot, largest
 from eqcy.runtime.kernel cimport Kernel
 
+import numpy as np
+
 cdef double LEAST_SQUARES = 1e-290  # a smaller sum of squares may have lost terms by underflow
+
+
+cdef Py_ssize_t* copied_indices(Kernel owner, indices) except NULL:
+    cdef bytes data = np.asarray(indices, np.intp).tobytes()
+    return <Py_ssize_t*>memcpy(owner.allocate(len(data)), <const char*>data, len(data))
 
 
 def largest_entry(array):

@@ -1,18 +1,10 @@
 """Colour columns so that no two of a colour share a row, as in Curtis et al. (1974)."""
 
 cimport cython
-from libc.string cimport memcpy
+
+from eqcy.linalg.dense cimport copied_indices
 
 import numpy as np
-
-
-cdef Py_ssize_t* copied(Kernel owner, indices) except NULL:
-    cdef const Py_ssize_t[::1] view = np.ascontiguousarray(indices, np.intp)
-    cdef size_t size = view.shape[0] * sizeof(Py_ssize_t)
-    cdef Py_ssize_t* out = <Py_ssize_t*>owner.allocate(size)
-    if size:
-        memcpy(out, &view[0], size)
-    return out
 
 
 def colours(pattern):
@@ -21,17 +13,17 @@ def colours(pattern):
     by_column = pattern.tocsc()
     heights = np.diff(by_column.indptr)
     cdef Py_ssize_t i, j, k, colour, count = np.count_nonzero(heights)
-    cdef Py_ssize_t* order = copied(work, np.argsort(-heights, kind="stable"))
-    cdef Py_ssize_t* tops = copied(work, by_column.indptr)
-    cdef Py_ssize_t* rows = copied(work, by_column.indices)
+    cdef Py_ssize_t* order = copied_indices(work, np.argsort(-heights, kind="stable"))
+    cdef Py_ssize_t* tops = copied_indices(work, by_column.indptr)
+    cdef Py_ssize_t* rows = copied_indices(work, by_column.indices)
     # Row i holds the colours used[starts[i]:ends[i]], which include all those below least[i].
-    cdef Py_ssize_t* starts = copied(work, pattern.indptr)
-    cdef Py_ssize_t* ends = copied(work, pattern.indptr)
+    cdef Py_ssize_t* starts = copied_indices(work, pattern.indptr)
+    cdef Py_ssize_t* ends = copied_indices(work, pattern.indptr)
     cdef Py_ssize_t* used = <Py_ssize_t*>work.allocate(pattern.nnz * sizeof(Py_ssize_t))
-    cdef Py_ssize_t* least = copied(work, np.zeros(pattern.shape[0]))
-    cdef Py_ssize_t* barred = copied(work, np.full(count + 1, -1))  # for which column
-    found = np.full(heights.size, -1, np.intp)
-    cdef Py_ssize_t[::1] out = found
+    cdef Py_ssize_t* least = copied_indices(work, np.zeros(pattern.shape[0]))
+    cdef Py_ssize_t* barred = copied_indices(work, np.full(count + 1, -1))  # for which column
+    cdef Py_ssize_t* out = copied_indices(work, np.full(heights.size, -1))
+    cdef Py_ssize_t size = heights.size * sizeof(Py_ssize_t)
     with nogil:
         for j in order[:count]:
             work.poll()
@@ -49,7 +41,7 @@ def colours(pattern):
                 else:
                     used[ends[i]] = colour
                     ends[i] += 1
-    return found
+    return np.frombuffer((<char*>out)[:size], np.intp).copy()
 
 
 @cython.final
@@ -67,9 +59,11 @@ cdef class Groups(Kernel):
             return
         colour = colours(pattern[chosen])
         order = np.argsort(colour, kind="stable")
-        self.count, self.members = colour.max() + 1, copied(self, order)
-        self.starts = copied(self, np.searchsorted(colour[order], np.arange(self.count + 1)))
+        self.count, self.members = colour.max() + 1, copied_indices(self, order)
+        firsts = np.searchsorted(colour[order], np.arange(self.count + 1))
+        self.starts = copied_indices(self, firsts)
         numbered = (np.arange(pattern.nnz), pattern.indices, pattern.indptr)
         slots = type(pattern)(numbered, pattern.shape).tocsc()
-        self.tops, self.rows = copied(self, slots.indptr), copied(self, slots.indices)
-        self.slots = copied(self, np.where(chosen[slots.indices], slots.data, -1))
+        self.tops = copied_indices(self, slots.indptr)
+        self.rows = copied_indices(self, slots.indices)
+        self.slots = copied_indices(self, np.where(chosen[slots.indices], slots.data, -1))

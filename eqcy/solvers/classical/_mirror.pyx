@@ -6,6 +6,7 @@ The variables of a simplex are kept as logarithms, so an entry that has underflo
 from libc.math cimport INFINITY, exp, fabs, fmax, log
 
 from eqcy.bifunctions.section cimport Section
+from eqcy.linalg.dense cimport copied_indices
 from eqcy.linalg.vectors cimport combine, copy
 from eqcy.qp.projector cimport EMPTY, Projector
 from eqcy.runtime.kernel cimport Kernel
@@ -51,7 +52,7 @@ cdef class Mirror(Kernel):
         places = np.where(labels < 0, self.count, labels)
         order = np.argsort(places, kind="stable")
         starts = np.searchsorted(places[order], np.arange(self.count + 1))
-        self.order, self.starts = self.indices(order), self.indices(starts)
+        self.order, self.starts = copied_indices(self, order), copied_indices(self, starts)
         self.size = starts[self.count]
         self.totals = self.hold(totals, self.count)
         self.weights = self.hold(weights[order], self.n)
@@ -60,13 +61,6 @@ cdef class Mirror(Kernel):
         self.even = (weights[order[: self.size]] == firsts).all()
         self.rates, self.center = self.vector(self.n), self.vector(self.n)
         self.dual, self.image = self.vector(self.n), self.vector(self.n)
-
-    cdef Py_ssize_t* indices(self, const Py_ssize_t[::1] given) except NULL:
-        cdef Py_ssize_t k
-        cdef Py_ssize_t* kept = <Py_ssize_t*>self.allocate(given.shape[0] * sizeof(Py_ssize_t))
-        for k in range(given.shape[0]):
-            kept[k] = given[k]
-        return kept
 
     def add_rest(self, Section section, Projector prox not None, Projector inside not None):
         self.section, self.prox, self.inside = section, prox, inside
